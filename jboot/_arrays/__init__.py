@@ -1,0 +1,1 @@
+"""The border with the caller's arrays, and the array tools that every layer shares."""

@@ -1,0 +1,64 @@
+"""Checks of plain arguments, with messages that name the argument."""
+
+import functools
+import numbers
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from jboot._arrays.portable import is_traced
+
+MAX_COUNT = 2**31 - 1
+"""Rows and replicates are numbered in 32 bits."""
+
+
+def _scalar(value: Any, name: str, kind: type, description: str) -> Any:
+    if is_traced(value):
+        raise TypeError(f"{name} must be known when tracing; make it a static argument of jit")
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, kind):
+        raise TypeError(f"{name} must be {description}, got {value!r}")
+    return value
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    count = int(_scalar(value, name, numbers.Integral, "an int"))
+    if count < least:
+        raise ValueError(f"{name} must be {'positive' if least == 1 else f'at least {least}'}, got {count}")
+    if count > MAX_COUNT:
+        raise ValueError(f"{name}={count:,} is too large for memory and for the limit of {MAX_COUNT:,}")
+    return count
+
+
+def check_number(value: Any, name: str) -> float:
+    return float(_scalar(value, name, numbers.Real, "a number"))
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+@functools.cache
+def _machine_memory() -> int:
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows
+        memory = 32 * 2**30
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):  # no container, or one without a limit
+        return memory
+
+
+def check_memory(n_bytes: int, what: str, mend: str) -> None:
+    """Refuse an array of more than half of the machine's memory, before any work is done."""
+    limit = _machine_memory() // 2
+    if n_bytes > limit:
+        raise ValueError(
+            f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and the limit is half of this "
+            f"machine's, {limit / 1e9:,.1f} GB; {mend}"
+        )

@@ -1,0 +1,82 @@
+"""Per-row values that a scheme is given: labels of strata and clusters, and sampling weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jboot._arrays.libraries import read_array
+from jboot._arrays.portable import Array
+from jboot._arrays.samples import Address, Sample, leaves_of
+from jboot._arrays.tables import as_table
+
+
+class RowValues(NamedTuple):
+    values: Array
+    address: Address | None
+    """Where they stand in the data, if they are one of its columns."""
+
+
+def read_row_values(given: Any, role: str, sample: Sample, data: Any) -> RowValues:
+    """One value for each row of `sample`, which was read from `data`. `given` may name a column."""
+    found = _by_name(given, role, sample) if isinstance(given, str) else _by_value(given, role, sample, data)
+    if found.values.shape != (len(sample),):
+        raise ValueError(
+            f"{role} must have one value for each of the {len(sample)} rows of {sample.name}, "
+            f"but has shape {found.values.shape}"
+        )
+    return found
+
+
+def _by_name(name: str, role: str, sample: Sample) -> RowValues:
+    columns = list(sample.columns())
+    matches = [column for column in columns if column.name == name]
+    if len(matches) != 1:
+        names = [column.name for column in columns if isinstance(column.name, str)]
+        raise ValueError(
+            f"{role}={name!r} must name one column of {sample.name}, "
+            + (f"whose columns are {names}" if names else "which has no named columns; pass an array")
+        )
+    address, table = matches[0].address, sample.parts[matches[0].address.part].table
+    if table is None or role == "weights":
+        return RowValues(matches[0].values, address)
+    return RowValues(table.exact_column(address.name), address)
+
+
+def _by_value(given: Any, role: str, sample: Sample, data: Any) -> RowValues:
+    columns, name = list(sample.columns()), None
+    if (table := as_table(given, role)) is not None:
+        if table.is_frame:
+            raise TypeError(f"{role} must be one column, not a frame; combine its columns into one")
+        [(name, values)] = table.columns.items()
+        twins = [c.address for c in columns if c.name == name and _same(c.values, values)]
+        values = values if role == "weights" else table.exact_column(name)
+    else:
+        values, twins = _read_exactly(given, role), []
+    leaves = leaves_of(data)[0]
+    twins += [column.address for column in columns if leaves[column.address.part] is given]
+    return RowValues(values, twins[0] if twins and len(columns) > 1 else None)
+
+
+def _read_exactly(given: Any, role: str) -> Array:
+    """Labels stay as they are: floats would merge large ids, and strings would merge 1 and "1"."""
+    if role != "weights":
+        if isinstance(given, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(given), np.array(None), given.data.astype(object))
+        if isinstance(given, np.ndarray) and given.dtype.kind == "O":
+            return given.copy()
+        if isinstance(given, list | tuple):
+            return np.fromiter((x.item() if hasattr(x, "item") else x for x in given), object, len(given))
+    return read_array(given, role)[0]
+
+
+def _same(a: Array, b: np.ndarray) -> bool:
+    return isinstance(a, np.ndarray) and np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
+
+
+def encode(labels: np.ndarray) -> np.ndarray:
+    """Codes from 0, in order of first appearance, so that renaming the groups changes no draw."""
+    if labels.dtype.kind == "O":
+        seen: dict[Any, int] = {}
+        return np.fromiter((seen.setdefault(label, len(seen)) for label in labels), np.int32, len(labels))
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first)).astype(np.int32)[codes]

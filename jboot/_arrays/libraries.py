@@ -1,0 +1,110 @@
+"""Arrays of any library in, and results out in the same library."""
+
+import dataclasses
+import decimal
+import numbers
+import sys
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jboot._arrays.portable import Array, is_traced
+
+
+@dataclasses.dataclass(frozen=True)
+class Library:
+    """Where an array came from."""
+
+    module: str = "numpy"
+    device: Any = None
+    wide: bool = False
+    """For JAX: the array had 64 bits, whatever the global setting says."""
+
+    def export(self, array: Array) -> Any:
+        if is_traced(array):
+            return array
+        if self.module == "numpy":
+            view = np.asarray(array).view()
+            view.flags.writeable = False
+            return view[()]
+        if self.module == "jax":
+            with jax.enable_x64(self.wide or jax.enable_x64.value), jax.core.eval_context():
+                return jax.device_put(array)
+        module, copy = sys.modules[self.module], np.array(array)
+        if not hasattr(module, "asarray"):
+            return module.from_dlpack(copy)
+        return module.asarray(copy, device=self.device)
+
+
+NUMPY = Library()
+
+
+def common_library(libraries: list[Library]) -> Library:
+    """The library of the results: JAX if any input was JAX's, else the first that is not NumPy."""
+    return max(libraries, key=lambda library: (library.module == "jax", library != NUMPY, library.wide))
+
+
+def read_array(value: Any, name: str) -> tuple[Array, Library]:
+    """A private NumPy copy of an array (tracers pass through) with NaN for missing numbers."""
+    if isinstance(value, jax.Array):
+        library = Library("jax", wide=value.dtype.itemsize == 8)
+        return value if is_traced(value) else np.asarray(value), library
+    if isinstance(value, list | tuple) and is_traced(value):
+        return jnp.asarray(value), Library("jax")
+    torch = sys.modules.get("torch")
+    if torch is not None and isinstance(value, torch.Tensor):
+        tensor = value.float() if value.dtype == torch.bfloat16 else value
+        return tensor.numpy(force=True).copy(), Library("torch", value.device)
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        if value.dtype.kind in "biuf":
+            value = np.where(value.mask, np.nan, value.data)
+        else:
+            value = np.where(value.mask, np.array(None), value.data.astype(object))
+    if not isinstance(value, np.ndarray | np.generic) and hasattr(value, "__dlpack__"):
+        return _read_dlpack(value)
+    try:
+        array = np.array(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: its rows differ in length") from error
+    if array.dtype.kind == "O":
+        array = _numbers_from_objects(array)
+    return array.astype(array.dtype.newbyteorder("="), copy=False), NUMPY
+
+
+def _read_dlpack(value: Any) -> tuple[Array, Library]:
+    on_cpu = value.__dlpack_device__()[0] == 1
+    array = np.array(np.from_dlpack(value) if on_cpu else np.from_dlpack(value, device="cpu"))
+    if hasattr(value, "__array_namespace__"):
+        return array, Library(value.__array_namespace__().__name__, getattr(value, "device", None))
+    module = type(value).__module__.partition(".")[0]
+    return array, Library(module) if hasattr(sys.modules.get(module), "from_dlpack") else NUMPY
+
+
+def _numbers_from_objects(array: np.ndarray) -> np.ndarray:
+    """Floats if every object is a number or missing. Anything else is left as it is."""
+    items = [np.nan if is_missing(item) else item for item in array.flat]
+    if all(isinstance(item, numbers.Real | decimal.Decimal | np.bool_) for item in items):
+        return np.array(items, np.float64).reshape(array.shape)
+    return array
+
+
+def is_missing(item: Any) -> bool:
+    """Whether a Python object is None, NaN, or pandas' NA or NaT."""
+    if item is None or type(item).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(item, numbers.Number) and item != item
+
+
+def missing_rows(array: np.ndarray) -> np.ndarray:
+    """Which rows hold a missing value."""
+    if array.dtype.kind == "O":
+        missing = np.fromiter(map(is_missing, array.flat), bool, array.size)
+    else:
+        missing = array != array
+    return np.asarray(missing.reshape(len(array), -1).any(axis=1))
+
+
+def is_numeric(array: Array) -> bool:
+    return array.dtype.kind == "b" or jnp.issubdtype(array.dtype, jnp.number)

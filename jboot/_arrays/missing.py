@@ -1,0 +1,40 @@
+"""What `nan_policy` does."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jboot._arrays.libraries import missing_rows
+from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.samples import Sample
+
+POLICIES = ("raise", "omit", "propagate")
+
+
+def complete_rows(sample: Sample, row_values: Mapping[str, Array], nan_policy: str) -> np.ndarray | None:
+    """The rows to keep, or `None` for all of them.
+
+    `row_values` are the scheme's labels and weights. A missing one cannot be propagated.
+    """
+    checked = dict(row_values)
+    if nan_policy != "propagate":
+        checked |= {column.description: column.values for column in sample.columns()}
+    dropped = np.zeros(len(sample), bool)
+    for description, values in checked.items():
+        if is_traced(values):
+            if nan_policy == "omit":
+                raise ValueError(
+                    f"nan_policy='omit' cannot look for missing values in {description} under jit, vmap "
+                    "or grad; drop those rows before the call"
+                )
+            continue
+        missing = missing_rows(values)
+        if nan_policy != "omit" and missing.any():
+            raise ValueError(
+                f"{description} has a missing value (NaN, null or masked) in {missing.sum()} of its "
+                f"{len(sample)} rows, first in row {missing.argmax()}; pass nan_policy='omit' to drop them"
+            )
+        dropped |= missing
+    if dropped.all():
+        raise ValueError(f"{sample.name} is empty after nan_policy='omit': every row has a missing value")
+    return np.flatnonzero(~dropped) if dropped.any() else None

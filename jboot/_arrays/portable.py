@@ -1,0 +1,116 @@
+"""Array code that runs in NumPy on known values and in JAX on tracers.
+
+Work in proportion to n x B is always compiled. The work before and after it (centring, sorting,
+quantiles of replicates) takes NumPy microseconds, where XLA would spend a tenth of a second on
+compiling it. So it is written once, against `namespace`, and `portable` picks the library.
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy array, a JAX array or a tracer."""
+
+_Class = TypeVar("_Class", bound=type)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+STATIC = {"static": True}
+"""Field metadata for the parts of a `record` that are not arrays."""
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
+def record(cls: _Class) -> _Class:
+    """Make a class a frozen dataclass and a pytree."""
+    frozen: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+    return jax.tree_util.register_dataclass(frozen)
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is a tracer, so that its value cannot be looked at."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*arrays: Array) -> Any:
+    """`jax.numpy` if any of the arrays belongs to JAX, else `numpy`."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def to_host(tree: Any) -> Any:
+    """The tree with NumPy arrays in place of those JAX arrays whose values are known."""
+
+    def fetch(leaf: Any) -> Any:
+        return np.asarray(leaf) if isinstance(leaf, jax.Array) and not is_traced(leaf) else leaf
+
+    return jax.tree.map(fetch, tree)
+
+
+def portable(function: _Function) -> _Function:
+    """Run in NumPy, or under `jit` if an argument is traced. Keyword-only arguments are static."""
+    parameters = inspect.signature(function).parameters.values()
+    compiled = jax.jit(function, static_argnames=[p.name for p in parameters if p.kind is p.KEYWORD_ONLY])
+
+    @functools.wraps(function)
+    def dispatch(*arguments: Any, **options: Any) -> Any:
+        if is_traced(arguments):
+            return compiled(*arguments, **options)
+        with np.errstate(all="ignore"):  # as in JAX, a NaN is its own report
+            return function(*to_host(arguments), **options)
+
+    return cast(_Function, dispatch)
+
+
+def constant(x: Array) -> Array:
+    """`x`, with no gradient through it."""
+    return jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x
+
+
+def take(x: Array, indices: Array, axis: int = 0) -> Array:
+    """Gather along an axis. The indices must be in range: XLA's checks cost as much as the gather."""
+    if namespace(x, indices) is np:
+        return np.take(x, indices, axis)
+    selection = jnp.asarray(x).at[(slice(None),) * (axis % x.ndim) + (indices,)]
+    return selection.get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def total(x: Array, axis: int = 0) -> Array:
+    """A sum that stays accurate in float32: NumPy adds pairwise along the last axis only."""
+    if isinstance(x, jax.Array):
+        return x.sum(axis)
+    return x.sum(axis, dtype=np.float64).astype(x.dtype)
+
+
+def group_totals(x: Array, groups: Array, n_groups: int) -> Array:
+    """The sums of the rows of `x` in each group."""
+    if n_groups == 1:
+        return total(x)[None]
+    if namespace(x, groups) is jnp:
+        return jax.ops.segment_sum(x, groups, n_groups)
+    sums = [np.bincount(groups, column, n_groups) for column in x.reshape(len(x), -1).T]
+    return np.stack(sums, axis=-1).reshape(n_groups, *x.shape[1:]).astype(x.dtype)
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """A matrix product at full precision, which is not the default on a GPU."""
+    return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
+
+
+def root(x: Array) -> Array:
+    """A square root whose gradient at zero is zero, not infinite."""
+    xp = namespace(x)
+    return xp.where(x == 0, 0, xp.sqrt(xp.where(x == 0, 1, x)))
+
+
+def pad_rows(x: Array, length: int, *, repeat: bool = False) -> Array:
+    """`x` lengthened with rows of zeros, or with repeats of its last row."""
+    if len(x) == length:
+        return x
+    xp = namespace(x)
+    filler = x[-1] if repeat else xp.zeros((), x.dtype)
+    return xp.concatenate([x, xp.broadcast_to(filler, (length - len(x), *x.shape[1:]))])

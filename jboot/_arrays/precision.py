@@ -1,0 +1,98 @@
+"""Which float type a run works in, and the scope that makes 64 bits available."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jboot._arrays.libraries import is_numeric
+from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.samples import Column, Sample
+from jboot._status import warn
+
+_VISIBLE_ROUNDING = 1e-4
+"""A rounding error, relative to a column's spread, that could show in an error bar."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Precision:
+    dtype: np.dtype
+    """The type of weights and of built-in statistics."""
+    x64: bool
+    """Whether JAX has 64-bit types during the run."""
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        with jax.enable_x64(self.x64), jax.default_matmul_precision("highest"):
+            yield
+
+    def cast(self, column: Column) -> Array:
+        """The column's numbers in a type that JAX will not narrow on the way to a result."""
+        values = column.numbers()
+        if is_traced(values) or (column.from_jax and (self.x64 or not _is_wide(values.dtype, True))):
+            return values
+        kind = values.dtype.kind
+        if values.dtype.itemsize > (16 if kind == "c" else 8):
+            raise TypeError(f"{column.description} has type {values.dtype}, which JAX lacks; cast it down")
+        if not self.x64:
+            return _narrow(values, column.description)
+        # JAX averages a 32-bit integer in float32, where NumPy uses float64.
+        return values.astype(np.int64) if kind in "iu" and values.dtype.itemsize < 8 else values
+
+
+SINGLE = Precision(np.dtype(np.float32), x64=False)
+
+
+def has_traced_floats(tree: Any) -> bool:
+    return any(is_traced(leaf) and jnp.issubdtype(leaf.dtype, jnp.inexact) for leaf in jax.tree.leaves(tree))
+
+
+def choose_precision(samples: Sequence[Sample], other_arrays: Any = ()) -> Precision:
+    """64 bits for all but float32 data and JAX's own 32-bit arrays.
+
+    JAX runs a backward pass outside any scope of ours, so with `jax_enable_x64` off, traced floats
+    hold the whole run to 32 bits.
+    """
+    x64 = jax.enable_x64.value
+    if not x64 and has_traced_floats((samples, other_arrays)):
+        return SINGLE
+    types = [
+        (column.values.dtype, column.from_jax)
+        for sample in samples
+        for column in sample.columns()
+        if is_numeric(column.values)
+    ]
+    wide = any(_is_wide(dtype, from_jax) for dtype, from_jax in types)
+    if not any(jnp.issubdtype(dtype, jnp.inexact) for dtype, _ in types):
+        wide = wide or x64 or not types or not all(from_jax for _, from_jax in types)
+    return Precision(np.dtype(np.float64 if wide else np.float32), x64 or wide)
+
+
+def _is_wide(dtype: np.dtype, from_jax: bool) -> bool:
+    if dtype.kind in "iu" and not from_jax:
+        return True
+    return dtype.itemsize >= (16 if dtype.kind == "c" else 8)
+
+
+def _narrow(values: np.ndarray, description: str) -> np.ndarray:
+    """32-bit values, with a word about anything that matters lost."""
+    narrow_type = jax.dtypes.canonicalize_dtype(values.dtype)
+    if values.dtype.kind in "iu":
+        narrow_type = np.dtype(np.int32)
+    if narrow_type == values.dtype:
+        return values
+    with np.errstate(all="ignore"):
+        narrow = values.astype(narrow_type)
+        error = np.abs(narrow - values).max(axis=0)
+        spread = values.std(axis=0)
+    cause = f"{description} is {values.dtype}, but traced 32-bit values hold this run to 32 bits"
+    mend = "call jax.config.update('jax_enable_x64', True), or centre it"
+    if values.dtype.kind in "iu" and error.any():
+        raise ValueError(f"{cause}, which cannot hold it; {mend}")
+    if ((error > _VISIBLE_ROUNDING * spread) & (np.ptp(values, axis=0) > 0)).any():
+        warn([f"{cause}, which visibly rounds it; {mend}."])
+    return narrow

@@ -1,0 +1,215 @@
+"""The caller's data as samples: trees of arrays and tables that share their rows."""
+
+import dataclasses
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jboot._arrays.libraries import NUMPY, Library, common_library, is_numeric, read_array
+from jboot._arrays.portable import STATIC, Array, record
+from jboot._arrays.tables import Table, as_table
+from jboot._arrays.trees import Structure, flatten
+
+
+@jax.tree_util.register_pytree_node_class
+class Independent:
+    """Separate samples, each resampled on its own. They may differ in size.
+
+    The statistic gets them as a tuple, and a weighted statistic gets a tuple of weights too.
+
+    >>> import jboot as jb
+    >>> samples = jb.Independent([4.0, 6.0, 8.0], [1.0, 3.0])
+    >>> float(jb.bootstrap(samples, jb.stats.difference(jb.stats.mean), key=0).estimate)
+    4.0
+    """
+
+    def __init__(self, *samples: Any) -> None:
+        if not samples:
+            raise ValueError("Independent needs at least one sample")
+        self._samples = samples
+
+    @property
+    def samples(self) -> tuple[Any, ...]:
+        return self._samples
+
+    def __repr__(self) -> str:
+        return f"Independent({', '.join(map(repr, self._samples))})"
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return self._samples, None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, samples: tuple[Any, ...]) -> "Independent":
+        return cls(*samples)
+
+
+class Address(NamedTuple):
+    """Where a column is: which leaf of the sample, and its name there if the leaf is a table."""
+
+    part: int
+    name: Any = None
+
+
+class Column(NamedTuple):
+    """An array of the sample, or a column of one of its tables."""
+
+    address: Address
+    name: Any
+    """What a scheme may call it: its dict key, or its name in a table."""
+    description: str
+    values: Array
+    from_jax: bool = False
+
+    def numbers(self) -> Array:
+        if not is_numeric(self.values):
+            kind = "dates or durations" if self.values.dtype.kind in "Mm" else "text"
+            raise TypeError(
+                f"{self.description} holds {kind}, not numbers; leave it out, convert it, "
+                "or name it as the scheme's strata or clusters"
+            )
+        return self.values
+
+
+@record
+class Part:
+    """A leaf of the caller's data: an array, or else a table."""
+
+    array: Array
+    table: Table | None = dataclasses.field(metadata=STATIC)
+    library: Library = dataclasses.field(metadata=STATIC)
+
+    def __len__(self) -> int:
+        return len(self.array if self.table is None else self.table)
+
+    @property
+    def is_column(self) -> bool:
+        return self.array.ndim == 1 if self.table is None else not self.table.is_frame
+
+    def take(self, rows: np.ndarray, others: dict[Any, np.ndarray]) -> Any:
+        if self.table is None:
+            taken = np.asarray(self.array).take(others.get(None, rows), axis=0)
+            return taken if self.library == NUMPY else self.library.export(taken)
+        if self.table.is_frame:
+            return self.table.take(rows, others)
+        return self.table.take(next(iter(others.values()), rows))
+
+    def subset(self, rows: np.ndarray) -> "Part":
+        if self.table is not None:
+            return dataclasses.replace(self, table=self.table.subset(rows))
+        return dataclasses.replace(self, array=self.array[rows])
+
+
+@record
+class Sample:
+    """Arrays and tables whose rows are resampled together."""
+
+    parts: tuple[Part, ...]
+    structure: Structure = dataclasses.field(metadata=STATIC)
+    name: str = dataclasses.field(metadata=STATIC)
+    roles: tuple[tuple[str, Address], ...] = dataclasses.field(default=(), metadata=STATIC)
+    """The columns that the scheme uses, as its "strata", "clusters" or "weights"."""
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    @property
+    def library(self) -> Library:
+        return common_library([part.library for part in self.parts])
+
+    def address_of(self, role: str) -> Address | None:
+        return dict(self.roles).get(role)
+
+    def columns(self) -> Iterator[Column]:
+        for index, (path, part) in enumerate(zip(self.structure.paths(), self.parts, strict=True)):
+            where, key = _describe(self.name, path), path[-1] if path else None
+            if part.table is None:
+                yield Column(Address(index), key, where, part.array, part.library.module == "jax")
+                continue
+            for name, values in part.table.columns.items():
+                if part.table.is_frame:
+                    yield Column(Address(index, name), name, f"column {name!r} of {where}", values)
+                else:
+                    yield Column(Address(index, name), key if isinstance(key, str) else name, where, values)
+
+    def assemble(self, arrays: Collection[Array]) -> Any:
+        """The caller's tree from one array for each column. A frame becomes a dict."""
+        remaining = iter(arrays)
+        return self.structure.build(
+            {name: next(remaining) for name in part.table.columns}
+            if part.table is not None and part.table.is_frame
+            else next(remaining)
+            for part in self.parts
+        )
+
+    def take(self, rows: np.ndarray, label_rows: np.ndarray | None = None) -> Any:
+        """These rows in the caller's own types. Cluster labels come from `label_rows`."""
+        others: list[dict[Any, np.ndarray]] = [{} for _ in self.parts]
+        if label_rows is not None and (labels := self.address_of("clusters")):
+            others[labels.part][labels.name] = label_rows
+        return self.structure.build(map(Part.take, self.parts, [rows] * len(others), others))
+
+    def subset(self, rows: np.ndarray) -> "Sample":
+        return dataclasses.replace(self, parts=tuple(part.subset(rows) for part in self.parts))
+
+
+def _describe(name: str, path: tuple[Any, ...]) -> str:
+    return name + "".join(f"[{key!r}]" for key in path)
+
+
+def _is_scalar(item: Any) -> bool:
+    if hasattr(item, "shape"):
+        return len(item.shape) == 0
+    return isinstance(item, str | bytes) or not (hasattr(item, "__len__") or hasattr(item, "__dlpack__"))
+
+
+def _is_array(node: Any) -> bool:
+    """Lists are arrays written out, and so are tuples of numbers."""
+    if isinstance(node, tuple):
+        return not node or _is_scalar(node[0])
+    return node is None or isinstance(node, list)
+
+
+def leaves_of(data: Any) -> tuple[list[Any], Structure]:
+    """The caller's own arrays and tables."""
+    return flatten(data, _is_array)
+
+
+def _read_part(value: Any, name: str) -> Part:
+    if (table := as_table(value, name)) is not None:
+        return Part(None, table, NUMPY)
+    if isinstance(value, list) and value and not (isinstance(value[0], list | tuple) or _is_scalar(value[0])):
+        raise TypeError(
+            f"{name} is a list of {type(value[0]).__name__}, which could mean several things; use "
+            "jb.Independent(a, b) for separate samples, a tuple (a, b) for paired ones, or stack its rows"
+        )
+    array, library = read_array(value, name)
+    if array.ndim == 0:
+        raise TypeError(f"{name} must be an array, list or frame with rows, got {type(value).__name__}")
+    return Part(array, None, library)
+
+
+def read_sample(data: Any, name: str = "data") -> Sample:
+    """Copy and check one sample."""
+    leaves, structure = leaves_of(data)
+    names = [_describe(name, path) for path in structure.paths()]
+    sample = Sample(tuple(map(_read_part, leaves, names)), structure, name)
+    if not leaves:
+        raise ValueError(f"{name} is empty: it has no columns")
+    for part, part_name in zip(sample.parts, names, strict=True):
+        if len(part) != len(sample):
+            raise ValueError(
+                f"{names[0]} has {len(sample)} rows but {part_name} has {len(part)}; rows are resampled "
+                "together, so wrap separate samples in jb.Independent(a, b)"
+            )
+        if not len(part) or (part.array is not None and not part.array.size):
+            raise ValueError(f"{part_name} is empty: it has no {'columns' if len(part) else 'rows'}")
+    return sample
+
+
+def split(data: Any) -> tuple[tuple[Any, ...], list[str]]:
+    """The separate samples in `data`, and what to call each in a message."""
+    if isinstance(data, Independent):
+        return data.samples, [f"sample {number}" for number in range(len(data.samples))]
+    return (data,), ["data"]

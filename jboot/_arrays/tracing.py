@@ -1,0 +1,124 @@
+"""A user's function, traced into a pytree that the compile cache can recognise.
+
+Caching on the function object would compile again for each new lambda, and would return stale
+answers once a variable that it closes over changes. A `Traced` is instead known by its operations,
+and the arrays that it closed over, tracers included, are its leaves.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+from jboot._arrays.portable import STATIC, Array, is_traced, record
+
+
+class Operations:
+    """A jaxpr that equals any other which computes the same thing."""
+
+    def __init__(self, jaxpr: core.Jaxpr) -> None:
+        self.jaxpr = jaxpr
+        self._fingerprint = _fingerprint(jaxpr)
+        self._hash = hash(self._fingerprint)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Operations) and self._fingerprint == other._fingerprint
+
+
+@record
+class Traced:
+    """A function from arrays to a list of arrays."""
+
+    constants: tuple[Array, ...]
+    operations: Operations = dataclasses.field(metadata=STATIC)
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        return jax.core.eval_jaxpr(self.operations.jaxpr, list(self.constants), *arguments)
+
+    @property
+    def outputs(self) -> list[Any]:
+        """The shape and type of each output."""
+        return [variable.aval for variable in self.operations.jaxpr.outvars]
+
+    @property
+    def cells(self) -> int:
+        """The size of the largest array that one call makes."""
+        equations = _equations(self.operations.jaxpr)
+        shapes = (getattr(v.aval, "shape", ()) for equation in equations for v in equation.outvars)
+        return max(map(math.prod, shapes), default=1)
+
+    def has_numbers_of(self, other: "Traced") -> bool:
+        """Whether the two traces saw the same numbers, apart from their arguments."""
+        ours, theirs = self._numbers(), other._numbers()
+        return len(ours) == len(theirs) and all(map(_same_numbers, ours, theirs))
+
+    def _numbers(self) -> list[Array]:
+        inputs = (v for equation in _equations(self.operations.jaxpr) for v in equation.invars)
+        return [*self.constants, *(v.val for v in inputs if isinstance(v, core.Literal))]
+
+
+def trace(function: Callable[..., list[Array]], *arguments: Any) -> Traced:
+    """Trace `function` afresh, on arrays with the shapes and types of `arguments`."""
+    shapes = [jax.ShapeDtypeStruct(argument.shape, argument.dtype) for argument in arguments]
+    closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*shapes)  # a new lambda defeats JAX's cache
+    constants = tuple(c if isinstance(c, jax.Array) else np.array(c) for c in closed.consts)
+    return Traced(constants, Operations(closed.jaxpr))
+
+
+def _same_numbers(a: Array, b: Array) -> bool:
+    if a is b or is_traced(a, b):
+        return True
+    return _bytes(a) == _bytes(b)
+
+
+def _bytes(array: Array) -> bytes:
+    if isinstance(array, jax.Array) and jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+        array = jax.random.key_data(array)
+    return np.asarray(array).tobytes()
+
+
+def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in core.jaxprs_in_params(equation.params):
+            yield from _equations(inner)
+
+
+def _fingerprint(value: Any) -> Hashable:
+    """Equal only for equal computations. What cannot be compared counts as different."""
+    if isinstance(value, core.Jaxpr):
+        numbers: dict[Any, int] = {}
+
+        def atoms(variables: Any) -> tuple[Any, ...]:
+            return tuple(
+                (
+                    v.aval,
+                    _bytes(v.val) if isinstance(v, core.Literal) else numbers.setdefault(v, len(numbers)),
+                )
+                for v in variables
+            )
+
+        inputs = atoms(value.constvars), atoms(value.invars)
+        steps = tuple(
+            (e.primitive, atoms(e.invars), atoms(e.outvars), _fingerprint(tuple(e.params.items())))
+            for e in value.eqns
+        )
+        return inputs, steps, atoms(value.outvars)
+    if isinstance(value, core.ClosedJaxpr):
+        return (
+            object() if is_traced(value.consts) else (_fingerprint(value.jaxpr), *map(_bytes, value.consts))
+        )
+    if isinstance(value, tuple | list):
+        return tuple(map(_fingerprint, value))
+    try:
+        hash(value)
+    except TypeError:
+        return object()
+    return value

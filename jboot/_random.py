@@ -1,0 +1,95 @@
+"""Keys, the seed of each replicate, and uniform indices.
+
+A key is held as its two Threefry words. Replicate `b` of sample `s` gets the seed
+`threefry(key, (s, b))`, and a cheap counter hash expands that seed into as many words as there are
+rows. Everything is 32-bit arithmetic, so no draw depends on `jax_enable_x64`.
+"""
+
+import numbers
+import secrets
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.random import threefry2x32_p
+
+_THREEFRY = "threefry2x32"
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+
+
+def key_words(key: Any) -> Any:
+    """The two `uint32` words of an int or a JAX key, or fresh ones for `None`."""
+    if key is None:
+        key = secrets.randbits(64)
+    if isinstance(key, np.ndarray) and key.ndim == 0:
+        key = key.item()
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        if not -(2**63) <= int(key) < 2**64:
+            raise ValueError(f"key must fit in 64 bits, got {key}")
+        return np.array(divmod(int(key) % 2**64, 2**32), np.uint32)
+    if isinstance(key, jax.Array) and key.ndim == 0:
+        if jnp.issubdtype(key.dtype, jnp.integer):
+            key = jax.random.key(key, impl=_THREEFRY)
+        if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+            is_threefry = str(jax.random.key_impl(key)) == _THREEFRY
+            key = jax.random.key_data(key) if is_threefry else jax.random.bits(key, (2,), jnp.uint32)
+    if isinstance(key, jax.Array | np.ndarray) and key.shape == (2,) and key.dtype == np.uint32:
+        return key if isinstance(key, jax.core.Tracer) else np.array(key)
+    shape = f" of shape {key.shape}" if hasattr(key, "shape") else ""
+    raise TypeError(
+        f"key must be an int or one JAX key, got {type(key).__name__}{shape}; "
+        "pass key=0 or key=jax.random.key(0), and use jax.vmap for a batch of keys"
+    )
+
+
+def typed_key(words: Any) -> jax.Array:
+    """The JAX key made of these words."""
+    return jax.random.wrap_key_data(words, impl=_THREEFRY)
+
+
+def derive(words: Any, stream: Any, number: Any) -> Any:
+    """Seeds `(..., 2)`: Threefry-2x32 of the counters `(stream, number)` under the key `words`.
+
+    Stream 0 is `jax.random.fold_in`. NumPy input stays in NumPy, because compiling Threefry takes
+    longer than a whole run of ordinary size.
+    """
+    parts = words[..., 0], words[..., 1], stream, number
+    if any(isinstance(part, jax.Array) for part in parts):
+        arrays = jnp.broadcast_arrays(*(jnp.asarray(part).astype(jnp.uint32) for part in parts))
+        return jnp.stack(threefry2x32_p.bind(*arrays), axis=-1)
+    key0, key1, left, right = (np.array(part, np.uint32, ndmin=1) for part in parts)
+    schedule: tuple[Any, ...] = key0, key1, key0 ^ key1 ^ np.uint32(0x1BD11BDA)
+    left, right = (np.array(half) for half in np.broadcast_arrays(left + key0, right + key1))
+    for step in range(1, 6):
+        for bits in _ROTATIONS[(step - 1) % 2]:
+            left += right
+            right = ((right << bits) | (right >> (32 - bits))) ^ left
+        left += schedule[step % 3]
+        right += schedule[(step + 1) % 3] + np.uint32(step)
+    return np.stack([left, right], axis=-1)
+
+
+def _scramble(x: jax.Array) -> jax.Array:
+    """An xorshift-multiply bijection; the constants are from Chris Wellons' hash-prospector."""
+    for shift, multiplier in ((16, 0x21F0AAAD), (15, 0x735A2D97)):
+        x = (x ^ (x >> np.uint32(shift))) * np.uint32(multiplier)
+    return x ^ (x >> np.uint32(15))
+
+
+def random_words(seeds: jax.Array, positions: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The high and low halves of a 64-bit word for each seed (rows) and position (columns)."""
+    low = _scramble(positions.astype(jnp.uint32) + seeds[:, :1])
+    # Without the added `low` this would be a permutation of the positions. It would then never
+    # repeat a word, and counts would vary too little by a factor 1 - n / 2**32.
+    return _scramble(low ^ seeds[:, 1:]) + low, low
+
+
+def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: jax.Array) -> jax.Array:
+    """Integers in `[0, bound)`: floor(word * bound / 2**64), uneven by at most bound / 2**64."""
+    high, low = random_words(seeds, positions)
+    bound = jnp.broadcast_to(jnp.asarray(bound).astype(jnp.uint32), high.shape)
+    fraction = high * bound
+    carry = fraction + lax.mulhi(low, bound) < fraction
+    return (lax.mulhi(high, bound) + carry.astype(jnp.uint32)).astype(jnp.int32)
