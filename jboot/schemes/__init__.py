@@ -1,0 +1,5 @@
+"""What a resample is."""
+
+from jboot.schemes._iid import IID
+
+__all__ = ["IID"]

@@ -1,0 +1,188 @@
+"""A scheme fitted to one sample: which units there are, and how a batch of them is drawn.
+
+A unit is a row, or a cluster of rows. Each position of a resample picks one unit uniformly from its
+own stratum, so the counts are exactly multinomial. Weighted statistics see the counts and plain
+ones the picks, which is why every form of a statistic gets the same resamples from a key.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jboot._arrays.portable import STATIC, Array, group_totals, namespace, pad_rows, record, take
+from jboot._random import uniform_indices
+
+
+@record
+class Resamples:
+    """A batch of resamples of one sample, in either or both of two forms."""
+
+    picks: Array = None
+    """`(batch, positions)`: the unit at each position."""
+    counts: Array = None
+    """`(batch, units)`: how often each unit is taken."""
+
+
+@record
+class Groups:
+    """A division of items into groups: units into strata, or rows into clusters."""
+
+    of_item: Array
+    members: Array
+    """The items, sorted by group."""
+    first: Array
+    """Where each group starts in `members`."""
+    size: Array
+
+    @classmethod
+    def from_codes(cls, codes: np.ndarray) -> "Groups":
+        size = np.bincount(codes)
+        arrays = codes, np.argsort(codes, kind="stable"), size.cumsum() - size, size
+        return cls(*(array.astype(np.int32) for array in arrays))
+
+
+@record
+class Plan:
+    n_units: Array
+    """A leaf, so that samples of different sizes can share one compiled program."""
+    capacity: int = dataclasses.field(metadata=STATIC)
+    """`n_units` and any padding. A padding position picks itself, and has no weight."""
+    strata: Groups | None = None
+    clusters: Groups | None = None
+    sampling_weights: Array | None = None
+    stratum_sizes: tuple[int, ...] = dataclasses.field(default=(), metadata=STATIC)
+    """Known even when the arrays are traced. A padded plan forgets them."""
+    cluster_size: int | None = dataclasses.field(default=1, metadata=STATIC)
+    """The rows in every unit, or `None` if that varies."""
+
+    @property
+    def n_rows(self) -> int:
+        return self.capacity if self.clusters is None else len(self.clusters.of_item)
+
+    def draw(self, seeds: jax.Array) -> Resamples:
+        positions = lax.iota(jnp.int32, self.capacity)
+        if self.strata is None:
+            first, size = jnp.zeros_like(positions), self.n_units
+        else:
+            first, size = (take(a, self.strata.of_item) for a in (self.strata.first, self.strata.size))
+
+        def places() -> jax.Array:
+            return jnp.where(self._real(), first + uniform_indices(seeds, positions, size), positions)
+
+        picks = _unfused(places, (len(seeds), self.capacity))
+        return Resamples(picks if self.strata is None else take(self.strata.members, picks))
+
+    def whole(self) -> Array:
+        """The counts of the sample itself."""
+        return self._real().astype(np.int32)
+
+    def counts(self, resamples: Resamples) -> Array:
+        if resamples.counts is not None:
+            return resamples.counts
+        picks, batch = resamples.picks, len(resamples.picks)
+        starts = np.arange(batch, dtype=np.int32)[:, None] * self.capacity
+        cells = _unfused(lambda: picks + starts, picks.shape) if batch > 1 else picks
+        flat = jnp.zeros(batch * self.capacity, jnp.int32).at[cells.ravel()]
+        counts = flat.add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+        return counts.reshape(batch, self.capacity) * self.whole()
+
+    def row_weights(self, counts: Array) -> Array:
+        """Weights of rows from counts of units. They stay integers where they can."""
+        weights = counts if self.clusters is None else take(counts, self.clusters.of_item, axis=-1)
+        if self.sampling_weights is None:
+            return weights
+        dtype = counts.dtype if self.sampling_weights.dtype.kind == "i" else self.sampling_weights.dtype
+        return weights.astype(dtype) * self.sampling_weights.astype(dtype)
+
+    def rows(self, picks: Array) -> tuple[Array, Array | None]:
+        """The rows of one resample, and the rows to take cluster labels from.
+
+        The cluster at position j borrows the label of cluster j, so that one drawn twice is two.
+        """
+        if self.clusters is None:
+            return picks, None
+        xp, groups = namespace(picks), self.clusters
+        labels = take(groups.members, groups.first[: len(picks)])
+        if self.cluster_size is not None:
+            rows = take(groups.members.reshape(-1, self.cluster_size), picks).ravel()
+            return rows, xp.repeat(labels, self.cluster_size)
+        sizes = groups.size[picks]
+        shifts = np.repeat(groups.first[picks] - sizes.cumsum() + sizes, sizes)
+        return groups.members[shifts + np.arange(len(shifts))], np.repeat(labels, sizes)
+
+    def unit_totals(self, values: Array) -> Array:
+        """`(features, units)` weighted totals of `(features, rows)` values."""
+        xp = namespace(values, self.n_units)
+        weights = self.row_weights(self.whole()).astype(values.dtype)
+        weighted = xp.where(weights == 0, xp.where(xp.isfinite(values), values, 0), values) * weights
+        if self.clusters is None:
+            return weighted
+        return group_totals(weighted.T, self.clusters.of_item, self.capacity).T
+
+    def totals_without_each(self, values: Array) -> Array:
+        """The column totals of `(units, features)` values, with each unit left out in turn.
+
+        The rest of its stratum takes over its weight, so that the strata keep their shares.
+        """
+        others = group_totals(values, None, 1) - values
+        if self.strata is None:
+            return others
+        of_unit, xp = self.strata.of_item, namespace(values)
+        neighbours = take(group_totals(values, of_unit, len(self.strata.size)), of_unit) - values
+        return (
+            others
+            + neighbours / xp.maximum(take(self.strata.size, of_unit) - 1, 1).astype(values.dtype)[:, None]
+        )
+
+    def centre(self, values: Array, counts: Array) -> Array:
+        """A value for each unit, less its stratum's mean under these counts."""
+        if self.strata is None:
+            return values - (counts * values).sum() / counts.sum()
+        of_unit, n_strata = self.strata.of_item, len(self.strata.size)
+        means = group_totals(counts * values, of_unit, n_strata) / group_totals(counts, of_unit, n_strata)
+        return values - take(means, of_unit)
+
+    def astype(self, dtype: np.dtype) -> "Plan":
+        if self.sampling_weights is None:
+            return self
+        return dataclasses.replace(self, sampling_weights=self.sampling_weights.astype(dtype))
+
+    def padded(self) -> "Plan":
+        """The same draws, in arrays of one of a few standard sizes."""
+        capacity, n_rows = bucket(self.capacity), bucket(self.n_rows)
+        strata, clusters, weights = self.strata, self.clusters, self.sampling_weights
+        if strata is not None:
+            xp = namespace(strata.members)
+            members = xp.concatenate([strata.members, np.arange(self.capacity, capacity, dtype=np.int32)])
+            strata = dataclasses.replace(strata, of_item=pad_rows(strata.of_item, capacity), members=members)
+        if clusters is not None:
+            clusters = Groups(pad_rows(clusters.of_item, n_rows), None, None, None)
+            weights = np.ones(self.n_rows, np.int32) if weights is None else weights
+        weights = None if weights is None else pad_rows(weights, n_rows)
+        changes = {"strata": strata, "clusters": clusters, "sampling_weights": weights}
+        return dataclasses.replace(self, capacity=capacity, stratum_sizes=(), cluster_size=None, **changes)
+
+    def _real(self) -> Array:
+        return namespace(self.n_units).arange(self.capacity, dtype=np.int32) < self.n_units
+
+
+def bucket(n: int) -> int:
+    """The next standard size: four to a doubling, and sixteen where padding costs more than compiling."""
+    step = max(16, 2 ** ((n - 1).bit_length() - (3 if n <= 2**13 else 5)))
+    return -(-n // step) * step
+
+
+def _unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...]) -> jax.Array:
+    """Compute indices in a loop of their own.
+
+    XLA's CPU backend fuses them into the gather or scatter that uses them, and then cannot
+    vectorise the hash, which costs a factor of four. It fuses through an `optimization_barrier`,
+    but not through a conditional whose outcome the barrier hides.
+    """
+    if jax.default_backend() != "cpu":
+        return compute()
+    return lax.cond(lax.optimization_barrier(True), compute, lambda: jnp.zeros(shape, jnp.int32))

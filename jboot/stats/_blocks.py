@@ -1,0 +1,79 @@
+"""Samples as the built-in statistics read them: a tree of float matrices."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from jboot._arrays.portable import Array, namespace
+from jboot._arrays.precision import Precision
+from jboot._arrays.samples import Column, Sample
+from jboot._arrays.trees import Slot, flatten
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """One array or frame of the data."""
+
+    sample: int
+    columns: Array
+    """`(columns, rows)`."""
+    slot: Slot
+    """The shape of one row."""
+
+
+def read_blocks(sample: Sample, number: int, precision: Precision, least: int) -> Any:
+    """The sample's tree with a `Block` at each leaf.
+
+    Columns that the scheme uses are left out, except for strata that are among the `least` columns
+    which the statistic needs, as when an AUC is stratified by its labels.
+    """
+    columns = list(sample.columns())
+    for role, address in sample.roles:
+        others = [column for column in columns if column.address != address]
+        if sum(math.prod(c.values.shape[1:]) for c in others) >= (least if role == "strata" else 1):
+            columns = others
+    blocks = []
+    for index, part in enumerate(sample.parts):
+        own = [column for column in columns if column.address.part == index]
+        is_frame = part.table is not None and part.table.is_frame
+        blocks.append(_block(own, number, precision, is_frame) if own else None)
+    return _prune(sample.structure.build(blocks))
+
+
+def _block(columns: Sequence[Column], sample: int, precision: Precision, is_frame: bool) -> Block:
+    arrays = []
+    for column in columns:
+        values = precision.cast(column)
+        if values.dtype.kind == "c":
+            raise TypeError(f"{column.description} is complex, and the built-in statistics take real numbers")
+        if is_frame and values.ndim > 1:
+            raise TypeError(f"{column.description} holds arrays; give the statistic a 2-D array instead")
+        arrays.append(values.astype(precision.dtype, copy=False))
+    if is_frame:
+        names = tuple(str(column.name) for column in columns)
+        return Block(sample, namespace(*arrays).stack(arrays), Slot((len(names),), (names,)))
+    [array] = arrays
+    return Block(sample, array.reshape(len(array), -1).T, Slot(array.shape[1:]))
+
+
+def _prune(tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _prune(child) for key, child in tree.items() if child is not None}
+    return tree
+
+
+def join(tree: Any, statistic: str) -> Block:
+    """All the columns of one sample, side by side."""
+    blocks, structure = flatten(tree)
+    if len({block.sample for block in blocks}) > 1:
+        raise ValueError(f"{statistic} needs paired rows; pass a tuple (a, b), not jb.Independent(a, b)")
+    cells = [
+        (*path, *cell)
+        for path, block in zip(structure.paths(), blocks, strict=True)
+        for cell in block.slot.cells()
+    ]
+    names = tuple(str(cell[-1]) for cell in cells if cell and isinstance(cell[-1], str))
+    columns = [block.columns for block in blocks]
+    slot = Slot((len(cells),), (names if len(names) == len(cells) else None,))
+    return Block(blocks[0].sample, namespace(*columns).concatenate(columns), slot)
