@@ -1,0 +1,1 @@
+"""The one resampling loop, and the programs that it runs."""

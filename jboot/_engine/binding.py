@@ -1,0 +1,209 @@
+"""Chooses how a statistic will run: as a built-in, traced and compiled, or on the host."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jboot._arrays.labels import encode
+from jboot._arrays.libraries import is_numeric
+from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.precision import Precision, choose_precision
+from jboot._arrays.samples import Sample
+from jboot._arrays.tracing import Traced, trace
+from jboot._arrays.trees import Layout, Slot, flatten, ravel, result_dtype
+from jboot._engine.host import HostProgram
+from jboot._engine.problem import Problem, Setting, of_sample, values_of
+from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
+from jboot.stats._builtin import Builtin
+from jboot.stats._recognise import recognise
+from jboot.stats._weighted import is_weighted, name_of
+
+
+def bind(statistic: Any, setting: Setting, argument: str = "statistic") -> Problem:
+    statistic = _builtin_twin(statistic, setting) or statistic
+    _check(statistic, setting, argument)
+    return _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
+
+
+def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
+    setting = dataclasses.replace(given, plans=tuple(plan.astype(precision.dtype) for plan in given.plans))
+    with precision.scope():
+        if isinstance(statistic, Builtin):
+            recipe = statistic._recipe(setting.samples, precision, setting.independent)
+            builtin = BuiltinProgram.prepare(recipe, setting.plans)
+            return Problem(setting, builtin, builtin_estimate(builtin), statistic, recipe.layout, precision)
+        traced = _try_tracing(statistic, setting, precision)
+        if traced is None:
+            host = _host_program(statistic, setting, precision)
+            with jax.core.eval_context():
+                estimate, layout = host.first_call()
+            return Problem(setting, host, estimate, statistic, layout, precision)
+    program, layout = traced
+    # Only tracing can tell that the statistic closes over values that are being differentiated.
+    if (narrower := choose_precision(setting.samples, (program, setting.plans))) != precision:
+        return _bind(statistic, given, narrower)
+    with precision.scope():
+        estimate = of_sample(program, values_of)
+    return Problem(setting, program, estimate, statistic, layout, precision)
+
+
+def _builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
+    """`np.mean` and its like, where each sample is one column: on more, they mean something else."""
+    if isinstance(twin := getattr(statistic, "_builtin", None), Builtin):  # a difference of them
+        parts = [part for sample in setting.samples for part in sample.parts]
+        paired = len(setting.samples) == 1 or all(s.structure.kind is None for s in setting.samples)
+        return twin if paired and len(parts) == 2 and all(part.is_column for part in parts) else None
+    sample = setting.samples[0]
+    is_column = not setting.independent and sample.structure.kind is None and sample.parts[0].is_column
+    return recognise(statistic) if is_column else None
+
+
+def _check(statistic: Any, setting: Setting, argument: str) -> None:
+    if not callable(statistic):
+        raise TypeError(f"{argument} must be a function, such as jb.stats.mean, got {statistic!r}")
+    if is_weighted(statistic):
+        return
+    if any(plan.sampling_weights is not None for plan in setting.plans):
+        raise ValueError(
+            f"sampling weights need a weighted {argument}, as a plain one sees only rows; "
+            "use one from jb.stats, or write f(data, w) and mark it @jb.weighted"
+        )
+    try:
+        parameters = inspect.signature(statistic).parameters.values()
+    except (TypeError, ValueError):  # it has no signature
+        return
+    required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if len(required) > 1:
+        raise TypeError(
+            f"{argument} {name_of(statistic)}({', '.join(required)}) would be called with the data alone; "
+            "if it takes weights, mark it @jb.weighted, and if it takes several arrays, "
+            "unpack them: lambda data: f(*data)"
+        )
+
+
+def _numeric_columns(sample: Sample, precision: Precision) -> tuple[Array, ...]:
+    """Each column for JAX. Labels of strata and clusters that are not numbers become codes."""
+    labels = sample.address_of("strata"), sample.address_of("clusters")
+    return tuple(
+        encode(column.values)
+        if column.address in labels and not is_numeric(column.values)
+        else precision.cast(column)
+        for column in sample.columns()
+    )
+
+
+def _can_trace_rows(setting: Setting) -> bool:
+    """A plain statistic is traced on numeric NumPy or JAX arrays, if all resamples have one length."""
+    parts = [part for sample in setting.samples for part in sample.parts]
+    arrays = all(
+        p.table is None and p.library.module in ("numpy", "jax") and is_numeric(p.array) for p in parts
+    )
+    return arrays and all(plan.cluster_size is not None for plan in setting.plans)
+
+
+def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tuple[Any, Layout] | None:
+    """The compiled program and its layout, or `None` if the statistic has to run on the host."""
+    if not is_weighted(statistic) and not _can_trace_rows(setting):
+        if is_traced(setting):
+            raise TypeError(
+                "under jit, vmap or grad a plain statistic needs numeric NumPy or JAX arrays, and clusters "
+                "of one size; write it as f(data, w) and mark it @jb.weighted"
+            )
+        return None
+    arrays = tuple(_numeric_columns(sample, precision) for sample in setting.samples)
+    try:
+        function, layout = _trace(statistic, setting, arrays, precision)
+    except Exception as error:
+        if is_traced(setting):
+            error.add_note(
+                "The statistic must be traceable under jit, vmap or grad: write it with jax.numpy."
+            )
+            raise
+        return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
+    if not is_traced(setting) and not function.has_numbers_of(
+        _trace(statistic, setting, arrays, precision)[0]
+    ):
+        return None  # it draws random numbers of its own, which a trace would freeze
+    if is_weighted(statistic):
+        flat = tuple(array for columns in arrays for array in columns)
+        return WeightedProgram(setting.plans, function, flat, precision.dtype), layout
+    labels = tuple(address.part if (address := s.address_of("clusters")) else None for s in setting.samples)
+    return PlainProgram(setting.plans, function, arrays, labels), layout
+
+
+def _trace(
+    statistic: Any, setting: Setting, arrays: Sequence[Sequence[Any]], precision: Precision
+) -> tuple[Traced, Layout]:
+    layouts = []
+
+    def flat_statistic(*flat: Array) -> list[Array]:
+        remaining = iter(flat)
+        pairs = zip(setting.samples, arrays, strict=True)
+        data = setting.as_given([sample.assemble([next(remaining) for _ in own]) for sample, own in pairs])
+        weights = list(remaining)
+        leaves, structure = flatten(
+            statistic(data, setting.as_given(weights)) if weights else statistic(data)
+        )
+        leaves = [jnp.asarray(leaf) for leaf in leaves]
+        layouts.append(Layout(structure, tuple(Slot(leaf.shape) for leaf in leaves)))
+        firm = [leaf.dtype if not leaf.weak_type else precision.dtype for leaf in leaves]
+        return [ravel(leaves, result_dtype(firm, precision.dtype))]
+
+    arguments = [array for columns in arrays for array in columns]
+    if is_weighted(statistic):
+        arguments += [jax.ShapeDtypeStruct((plan.n_rows,), precision.dtype) for plan in setting.plans]
+    return trace(flat_statistic, *arguments), layouts[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class _OfTuples:
+    """A statistic that always takes a tuple with an entry for each sample."""
+
+    statistic: Callable[..., Any]
+    independent: bool
+
+    def __call__(self, *arguments: tuple[Any, ...]) -> Any:
+        return self.statistic(*(arguments if self.independent else [argument[0] for argument in arguments]))
+
+
+def _host_program(statistic: Any, setting: Setting, precision: Precision) -> HostProgram:
+    arrays = (
+        tuple(_numeric_columns(s, precision) for s in setting.samples) if is_weighted(statistic) else None
+    )
+    function = _OfTuples(statistic, setting.independent)
+    return HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
+
+
+def shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
+    """The problem for resamples of one sample that lack some units. Only a traced plain statistic cares."""
+    program, setting = problem.program, problem.setting
+    if not isinstance(program, PlainProgram):
+        return problem
+    shapes: list[Any] = list(program.arrays)
+    n_rows = len(setting.samples[sample]) - n_deleted * (setting.plans[sample].cluster_size or 1)
+    with problem.precision.scope():
+        if not program.function.has_numbers_of(
+            _trace(problem.statistic, setting, shapes, problem.precision)[0]
+        ):
+            raise ValueError(
+                "BCa calls the statistic again, but a variable that it uses has changed since the run; "
+                "bind the value with functools.partial, or use method='bc'"
+            )
+        shapes[sample] = [jax.ShapeDtypeStruct((n_rows, *a.shape[1:]), a.dtype) for a in shapes[sample]]
+        try:
+            function, layout = _trace(problem.statistic, setting, shapes, problem.precision)
+        except (TypeError, ValueError, IndexError) as error:
+            raise ValueError(_NEEDS_FEWER_ROWS.format(n_rows)) from error
+    if layout != problem.layout:
+        raise ValueError(_NEEDS_FEWER_ROWS.format(n_rows))
+    return dataclasses.replace(problem, program=dataclasses.replace(program, function=function))
+
+
+_NEEDS_FEWER_ROWS = (
+    "BCa leaves rows out, but the statistic fails or changes shape on {} rows; "
+    "pass all the arrays that it uses as data, or use method='bc'"
+)

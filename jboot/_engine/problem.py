@@ -1,0 +1,107 @@
+"""A statistic bound to samples and their plans: everything needed to evaluate it on any resamples."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from jax.tree_util import Partial
+
+from jboot._arrays.portable import STATIC, Array, is_traced, record
+from jboot._arrays.precision import Precision
+from jboot._arrays.samples import Sample
+from jboot._arrays.trees import Layout
+from jboot._engine.host import HostProgram, Outcome, row_weights
+from jboot._engine.loop import Job, Pace, sweep
+from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram
+from jboot._engine.sources import Source, whole
+from jboot.schemes._plan import Plan
+
+Program = BuiltinProgram | WeightedProgram | PlainProgram | HostProgram
+
+
+@record
+class Setting:
+    """The data and how they are resampled, apart from any statistic."""
+
+    samples: tuple[Sample, ...]
+    plans: tuple[Plan, ...]
+    independent: bool = dataclasses.field(metadata=STATIC)
+    """Whether the statistic expects a tuple of samples."""
+    n_omitted: int = dataclasses.field(metadata=STATIC)
+    pace: Pace = dataclasses.field(metadata=STATIC)
+
+    def as_given(self, values: Sequence[Any]) -> Any:
+        """One value for each sample, in the form that the caller gave the data."""
+        return tuple(values) if self.independent else values[0]
+
+
+@record
+class Problem:
+    setting: Setting
+    program: Program
+    estimate: Array
+    """The flat value on the sample itself."""
+    statistic: Callable[..., Any] = dataclasses.field(metadata=STATIC)
+    layout: Layout = dataclasses.field(metadata=STATIC)
+    precision: Precision = dataclasses.field(metadata=STATIC)
+
+    @property
+    def on_host(self) -> bool:
+        return isinstance(self.program, HostProgram)
+
+    def evaluate(self, source: Source) -> Outcome:
+        """The statistic of each of the source's resamples, `(count, size)`."""
+        with self.precision.scope():
+            if not isinstance(self.program, HostProgram):
+                return Outcome(self.sweep(values_of, source))
+            if is_traced(source.items, self.program):
+                raise TypeError(
+                    "the statistic runs on the host, so it cannot be used under jit, vmap or grad; "
+                    "write it with jax.numpy, and give it arrays or mark it @jb.weighted"
+                )
+            return self.program.run(source, self.layout, self.estimate.dtype, self.setting.pace)
+
+    def row_weights(self, source: Source, sample: int) -> Array:
+        """`(count, rows)` weights of one sample in the source's resamples."""
+        plan, dtype = self.setting.plans[sample], self.precision.dtype
+        if not source.count:
+            return np.zeros((0, plan.n_rows), dtype)
+        task = Partial(_RowWeights(sample, dtype), self.setting.plans, source.resamples)
+        with self.precision.scope():
+            return sweep(Job(task, source.items, source.count, plan.n_rows), Pace(progress=False))
+
+    def sweep(self, task: Callable[..., Array], source: Source) -> Array:
+        """`task(program, resamples)` for each of the source's resamples."""
+        return _sweep(self.program, task, source, self.setting.pace, self.layout.size)
+
+    def of_sample(self, task: Callable[..., Array]) -> Array:
+        return of_sample(self.program, task)
+
+
+def of_sample(program: Any, task: Callable[..., Array]) -> Array:
+    """`task(program, resamples)` for the sample itself."""
+    return _sweep(program, task, whole(), Pace(batch_size=1, progress=False))[0]
+
+
+def _sweep(program: Any, task: Callable[..., Array], source: Source, pace: Pace, size: int = 1) -> Array:
+    cells = max(program.cells, size, sum(plan.capacity for plan in program.plans))
+    bound = Partial(_apply, Partial(task), program, source.resamples)
+    return sweep(Job(bound, source.items, source.count, cells), pace)
+
+
+def _apply(task: Callable[..., Array], program: Any, resamples: Callable[..., Any], items: Array) -> Array:
+    return task(program, resamples(program.plans, items))
+
+
+def values_of(program: Any, resamples: Any) -> Array:
+    return program(resamples)
+
+
+@dataclasses.dataclass(frozen=True)
+class _RowWeights:
+    sample: int
+    dtype: np.dtype
+
+    def __call__(self, plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> Array:
+        return row_weights(plans, resamples, items)[self.sample].astype(self.dtype)

@@ -1,0 +1,173 @@
+"""Statistics bound to their data, as pytrees that map a batch of resamples to `(batch, size)` values."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, portable, record, take
+from jboot._arrays.tracing import Traced
+from jboot.schemes._plan import Plan, Resamples
+from jboot.stats._builtin import Means, Recipe, typical_values
+
+_MOST_GATHERS = 2
+"""Up to here, adding up the picked values is faster than counting the picks and multiplying."""
+
+
+@record
+class WeightedProgram:
+    plans: tuple[Plan, ...]
+    function: Traced
+    """Of the arrays of all the samples, and then their weights."""
+    arrays: tuple[Array, ...]
+    dtype: np.dtype = dataclasses.field(metadata=STATIC)
+
+    @property
+    def cells(self) -> int:
+        return self.function.cells
+
+    def __call__(self, resamples: Sequence[Resamples]) -> Array:
+        weights = [
+            plan.row_weights(plan.counts(batch)).astype(self.dtype)
+            for plan, batch in zip(self.plans, resamples, strict=True)
+        ]
+        return jax.vmap(lambda *w: self.function(*self.arrays, *w)[0])(*weights)
+
+
+@record
+class PlainProgram:
+    plans: tuple[Plan, ...]
+    function: Traced
+    """Of the resampled arrays of all the samples."""
+    arrays: tuple[tuple[Array, ...], ...]
+    labels: tuple[int | None, ...] = dataclasses.field(metadata=STATIC)
+    """Which array of each sample holds its cluster labels."""
+
+    @property
+    def cells(self) -> int:
+        return max(self.function.cells, *(array.size for arrays in self.arrays for array in arrays))
+
+    def __call__(self, resamples: Sequence[Resamples]) -> Array:
+        return jax.vmap(self._at_picks)([batch.picks for batch in resamples])
+
+    def _at_picks(self, picks: list[Array]) -> Array:
+        resampled = []
+        for plan, arrays, labels, units in zip(self.plans, self.arrays, self.labels, picks, strict=True):
+            rows, label_rows = plan.rows(units)
+            resampled += [take(array, label_rows if i == labels else rows) for i, array in enumerate(arrays)]
+        return self.function(*resampled)[0]
+
+
+@record
+class UnitMeans:
+    """`Means` with the rows of each unit added up beforehand, so that a cluster costs as much as a row."""
+
+    totals: Array
+    """`(features, units)`."""
+    mass: Array | None
+    """The weight of each unit, unless all have 1."""
+    finish: Callable[[Array, Array], Array]
+
+    def of_counts(self, counts: Array) -> Array:
+        counts = counts.astype(self.totals.dtype)
+        mass = counts.sum(-1) if self.mass is None else matmul(counts, self.mass)
+        return self._finish(matmul(counts, self.totals.T), mass)
+
+    def of_picks(self, picks: Array, n_units: Array) -> Array:
+        sums = jnp.stack([take(feature, picks).sum(-1) for feature in self.totals], axis=-1)
+        return self._finish(
+            sums, n_units.astype(sums.dtype) if self.mass is None else take(self.mass, picks).sum(-1)
+        )
+
+    def of_sample(self, whole: Array, kept: Array | None = None) -> Array:
+        """On the sample itself, or `(units, size)` with each unit left out in turn.
+
+        `kept` maps the totals of each unit to the totals that remain without it.
+        """
+        mass = whole.astype(self.totals.dtype) if self.mass is None else self.mass
+        if kept is None:
+            return self._finish(self.totals.sum(-1), mass.sum())
+        return self._finish(kept(self.totals.T), kept(mass[:, None])[:, 0])
+
+    def _finish(self, sums: Array, mass: Array) -> Array:
+        return self.finish(sums / mass[..., None], mass[..., None])
+
+
+@record
+class BuiltinProgram:
+    plans: tuple[Plan, ...]
+    terms: tuple[Any, ...]
+    """Each a `UnitMeans`, or a function of one vector of row weights."""
+    samples: tuple[int, ...] = dataclasses.field(metadata=STATIC)
+    combine: Callable[[Sequence[Array]], Array] = dataclasses.field(metadata=STATIC)
+    dtype: np.dtype = dataclasses.field(metadata=STATIC)
+
+    @classmethod
+    def prepare(cls, recipe: Recipe, plans: Sequence[Plan]) -> "BuiltinProgram":
+        padded = tuple(plan.padded() for plan in plans)
+        terms = tuple(
+            _prepare(term.prepare, term.block.columns, padded[term.block.sample]) for term in recipe.terms
+        )
+        samples = tuple(term.block.sample for term in recipe.terms)
+        return cls(padded, terms, samples, recipe.combine, recipe.terms[0].block.columns.dtype)
+
+    @property
+    def only_means(self) -> bool:
+        return all(isinstance(term, UnitMeans) for term in self.terms)
+
+    @property
+    def cells(self) -> int:
+        by_row = [term for term in self.terms if not isinstance(term, UnitMeans)]
+        sizes = [math.prod(np.shape(leaf)) for leaf in jax.tree.leaves(by_row)]
+        return max(sum(plan.capacity for plan in self.plans), *sizes, 1)
+
+    def __call__(self, resamples: Sequence[Resamples]) -> Array:
+        counts = [plan.counts(batch) for plan, batch in zip(self.plans, resamples, strict=True)]
+        values = []
+        for term, sample in zip(self.terms, self.samples, strict=True):
+            plan, picks = self.plans[sample], resamples[sample].picks
+            if not isinstance(term, UnitMeans):
+                values.append(jax.vmap(term)(plan.row_weights(counts[sample])))
+            elif picks is not None and len(term.totals) + (term.mass is not None) <= _MOST_GATHERS:
+                values.append(term.of_picks(picks, plan.n_units))
+            else:
+                values.append(term.of_counts(counts[sample]))
+        return self.combine(values)
+
+
+@portable
+def _prepare(prepare: Callable[..., Any], columns: Array, plan: Plan) -> Any:
+    centre = None if getattr(prepare.func, "sorts", False) else typical_values(columns)  # type: ignore[attr-defined]
+    prepared = prepare(pad_rows(columns.T, plan.n_rows, repeat=True).T, centre)
+    if not isinstance(prepared, Means):
+        return prepared
+    mass = None
+    if plan.sampling_weights is not None:
+        mass = plan.unit_totals(namespace(columns).ones((1, plan.n_rows), columns.dtype))[0]
+    return UnitMeans(plan.unit_totals(prepared.features), mass, prepared.finish)
+
+
+@portable
+def builtin_estimate(program: BuiltinProgram) -> Array:
+    values = []
+    for term, sample in zip(program.terms, program.samples, strict=True):
+        plan = program.plans[sample]
+        whole = plan.whole()
+        values.append(term.of_sample(whole) if isinstance(term, UnitMeans) else term(plan.row_weights(whole)))
+    return program.combine(values)
+
+
+@portable
+def means_without_each(program: BuiltinProgram, *, sample: int) -> Array:
+    """The leave-one-out values of a program of means, `(units, size)`, by subtraction from the totals."""
+    values = [
+        term.of_sample(
+            program.plans[own].whole(), program.plans[own].totals_without_each if own == sample else None
+        )
+        for term, own in zip(program.terms, program.samples, strict=True)
+    ]
+    return program.combine(values)
