@@ -1,0 +1,77 @@
+"""What a user should be told about a run or an interval, in plain sentences."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jboot._arrays.portable import Array, is_traced, to_host
+from jboot.inference._limits import Limits
+from jboot.inference._run import Run
+
+
+def which(run: Run, chosen: Array) -> str:
+    """The labels of some of the statistic's values."""
+    labels = [run.labels[index] for index in np.flatnonzero(chosen)]
+    return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
+
+
+def share(count: int, total: int) -> str:
+    return f"{count:,} of {total:,} resamples ({count / total:.1%})"
+
+
+def about_run(run: Run, error: Exception | None = None) -> list[str]:
+    if is_traced(run.replicates, run.estimate):
+        return []
+    estimate, found = to_host(run.estimate), run.moments
+    notes, defined = [], np.isfinite(estimate)
+    if not defined.all():
+        notes.append(
+            f"The estimate is not finite on the sample itself for {which(run, ~defined)}, "
+            "so its standard error and intervals are NaN."
+        )
+    if (defined & (found.count < run.count)).any():
+        cause = "" if error is None else f" The first error was {type(error).__name__}: {error}."
+        failed = share(int(np.count_nonzero(run.status)), run.count)
+        notes.append(
+            f"The statistic failed or was not finite in {failed}, which summaries leave out.{cause} "
+            "If resamples lack a small group, draw within groups with "
+            "scheme=jb.schemes.IID(strata=...)."
+        )
+    constant = (
+        defined & (found.count > 1) & (found.reach <= 4 * np.finfo(estimate.dtype).eps * np.abs(estimate))
+    )
+    constant &= ~_is_fixed(run)
+    if constant.any():
+        notes.append(
+            f"Every replicate equals the estimate for {which(run, constant)}: resampling shows nothing about "
+            "its error, and an interval of zero width does not mean certainty."
+        )
+    return notes
+
+
+def _is_fixed(run: Run) -> np.ndarray:
+    """Values that are constant by nature: the ones on the diagonal of a correlation matrix."""
+    layout = run.problem.layout
+    shape = layout.slots[0].shape
+    if len(layout.slots) == 1 and len(shape) == 2 and shape[0] == shape[1] > 1:
+        return np.eye(shape[0], dtype=bool).ravel() & np.isclose(run.estimate, 1)
+    return np.zeros(layout.size, bool)
+
+
+def about_tails(limits: Limits, nominal: float, level: float, defined: Array) -> Sequence[str]:
+    """Whether there are replicates enough beyond each limit. `nominal` is the tail before BCa moves it."""
+    if is_traced(limits, defined):
+        return []
+    short = defined & ((limits.count + 1) * limits.tails < 1 - 1e-9)
+    if not short.any():
+        return []
+    count = int(limits.count[short.any(0)].min())
+    tail = nominal if (count + 1) * nominal < 1 - 1e-9 else float(limits.tails[short].min())
+    needed = (
+        f"at least {math.ceil(1 / tail - 1 - 1e-6):,} are needed" if tail > 1e-9 else "no number would do"
+    )
+    return [
+        f"{count:,} resamples are too few for this interval at level {level:g}, so a limit is just the most "
+        f"extreme replicate; {needed}."
+    ]

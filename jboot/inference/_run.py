@@ -1,0 +1,100 @@
+"""A finished run in flat form, `(B, size)`, and what is worked out from it on demand."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jboot._arrays.checks import MAX_COUNT, check_memory
+from jboot._arrays.portable import Array, is_traced, namespace, portable, record
+from jboot._engine.problem import Problem
+from jboot._engine.sources import draws
+from jboot._status import Status
+from jboot.inference._acceleration import Acceleration, acceleration
+from jboot.inference._moments import Moments, moments, slabs
+from jboot.inference._studentize import Scales, scales
+from jboot.stats._weighted import name_of
+
+_Value = TypeVar("_Value")
+
+
+@record
+class Run:
+    problem: Problem
+    words: Array
+    """The key."""
+    replicates: Array
+    status: Array
+
+    @property
+    def estimate(self) -> Array:
+        return self.problem.estimate
+
+    @property
+    def count(self) -> int:
+        return self.replicates.shape[-2]
+
+    @functools.cached_property
+    def labels(self) -> tuple[str, ...]:
+        return self.problem.layout.labels(name_of(self.problem.statistic))
+
+    @property
+    def moments(self) -> Moments:
+        return self._remember("moments", lambda: moments(self.replicates, self.estimate))
+
+    @property
+    def acceleration(self) -> Acceleration:
+        return self._remember("acceleration", lambda: acceleration(self.problem))
+
+    def scales(self, variance: Any, n_inner: int) -> Scales:
+        with self.problem.precision.scope():
+            error = self.moments.standard_error.astype(self.replicates.dtype)
+        compute = functools.partial(scales, self.problem, self.words, self.count, error, variance, n_inner)
+        return compute() if callable(variance) else self._remember((variance, n_inner), compute)
+
+    def _remember(self, name: Hashable, compute: Callable[[], _Value]) -> _Value:
+        known = self.__dict__.setdefault("_known", {})
+        if name in known:
+            return known[name]
+        value = compute()
+        if not is_traced(value):  # a tracer would outlive its trace
+            known[name] = value
+        return value
+
+
+def resample(
+    problem: Problem, words: Array, count: int, earlier: Run | None = None
+) -> tuple[Run, Exception | None]:
+    """`count` replicates after any earlier ones, and the first error that the statistic raised."""
+    first, size = 0 if earlier is None else earlier.count, problem.layout.size
+    if first + count > MAX_COUNT:
+        raise ValueError(f"{first + count:,} resamples in all are beyond the limit of {MAX_COUNT:,}")
+    check_memory(
+        (first + count) * (size * problem.estimate.dtype.itemsize + 1),
+        f"n_resamples={first + count:,} is too large: the replicates, of {size:,} values each,",
+        "lower n_resamples, or return fewer values",
+    )
+    values, raised, error = problem.evaluate(draws(words, len(problem.setting.plans), count, first))
+    with problem.precision.scope():
+        status = _status(values)
+        if raised is not None and error is not None:
+            if raised.all() and count > 10:
+                error.add_note("The statistic worked on the sample, but raised this on every resample.")
+                raise error
+            status[raised] = Status.RAISED
+        if earlier is not None:
+            values, status = _append(earlier.replicates, values), _append(earlier.status, status)
+    return Run(problem, words, values, status), error
+
+
+@portable
+def _status(values: Array) -> Array:
+    xp = namespace(values)
+    ok, not_finite = np.int8(Status.OK), np.int8(Status.NOT_FINITE)
+    return xp.concatenate([xp.where(xp.isfinite(slab).all(1), ok, not_finite) for slab in slabs(values)])
+
+
+@portable
+def _append(first: Array, second: Array) -> Array:
+    return namespace(first, second).concatenate([first, second])

@@ -1,0 +1,90 @@
+"""The standard error within each resample, which a studentized interval divides by."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jboot._arrays.checks import check_choice, check_memory
+from jboot._arrays.portable import Array, is_traced, namespace, portable, root
+from jboot._engine.binding import bind
+from jboot._engine.problem import Problem
+from jboot._engine.sources import draws, inner_draws
+from jboot.inference._influence import influence_variance, is_differentiable
+from jboot.inference._moments import moments
+
+_INNER_CELLS_AT_ONCE = 2**21
+
+
+class Scales(NamedTuple):
+    of_estimate: Array
+    of_replicates: Array
+
+
+def scales(
+    problem: Problem, words: Array, count: int, standard_error: Array, variance: Any, n_inner: int
+) -> Scales:
+    """`variance` is a statistic, "influence", "bootstrap", or `None` to choose between those two."""
+    outer = draws(words, len(problem.setting.plans), count)
+    if callable(variance):
+        given = bind(variance, problem.setting, "variance")
+        if given.layout.size != problem.layout.size:
+            raise ValueError(
+                f"variance must give one value for each of the statistic's {problem.layout.size}, "
+                f"but gave {given.layout.size}"
+            )
+        if not is_traced(given.estimate) and (given.estimate < 0).any():
+            raise ValueError(f"variance must not be negative, but is {given.estimate.min():g} on the sample")
+        order = _matching(given, problem)
+        variances = given.evaluate(outer).values
+        with problem.precision.scope():
+            return _roots(given.estimate[order], variances[:, order], problem.estimate)
+    if variance is not None:
+        check_choice(variance, "variance", ("influence", "bootstrap"))
+    can_differentiate = variance != "bootstrap" and is_differentiable(problem)
+    if variance == "influence" and not can_differentiate:
+        raise ValueError(
+            "variance='influence' needs a weighted statistic that JAX can differentiate; "
+            "use variance='bootstrap', or pass a function for the variance"
+        )
+    with problem.precision.scope():
+        if variance == "influence" or (can_differentiate and getattr(problem.statistic, "_smooth", True)):
+            own = problem.of_sample(influence_variance)
+            # A step function of the weights has no slope, though its replicates vary.
+            if variance or is_traced(own, standard_error) or ((own > 0) | ~(standard_error > 0)).all():
+                return _roots(own, problem.sweep(influence_variance, outer), problem.estimate)
+        return Scales(standard_error, _nested(problem, words, count, n_inner))
+
+
+def _matching(given: Problem, problem: Problem) -> np.ndarray:
+    """Where each of the statistic's values has its variance, should a dict list them in another order."""
+    if set(given.layout.structure.paths()) != set(problem.layout.structure.paths()):
+        return np.arange(problem.layout.size)
+    places = given.layout.structure.build(given.layout.split(np.arange(given.layout.size)))
+    return np.concatenate([leaf.ravel() for leaf in problem.layout.structure.leaves_of(places)])
+
+
+@portable
+def _roots(own: Array, each: Array, estimate: Array) -> Scales:
+    return Scales(root(own).astype(estimate.dtype), root(each).astype(estimate.dtype))
+
+
+def _nested(problem: Problem, words: Array, count: int, n_inner: int) -> Array:
+    cells = n_inner * problem.layout.size
+    step = count if is_traced(problem, words) else max(1, _INNER_CELLS_AT_ONCE // cells)
+    check_memory(8 * cells * min(step, count), f"n_inner={n_inner:,}", "lower it")
+    pieces = []
+    for first in range(0, count, step):
+        outer = draws(words, len(problem.setting.plans), min(step, count - first), first)
+        pieces.append(
+            _inner_errors(
+                problem.evaluate(inner_draws(outer, n_inner)).values, problem.estimate, n_inner=n_inner
+            )
+        )
+    return namespace(*pieces).concatenate(pieces)
+
+
+@portable
+def _inner_errors(values: Array, estimate: Array, *, n_inner: int) -> Array:
+    by_inner = values.reshape(-1, n_inner, len(estimate)).swapaxes(0, 1).reshape(n_inner, -1)
+    centres = namespace(values).tile(estimate, by_inner.shape[1] // len(estimate))
+    return moments(by_inner, centres).standard_error.reshape(-1, len(estimate)).astype(values.dtype)

@@ -1,0 +1,97 @@
+"""A run as a table, in text or HTML."""
+
+import dataclasses
+import html
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from jboot._arrays.portable import to_host
+from jboot.inference._cautions import about_run
+from jboot.inference._intervals import Request, bounds
+from jboot.inference._run import Run
+
+_MOST_ROWS_SHOWN = 40
+_METHOD_NAMES = {"bca": "BCa", "bc": "BC"}
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """The table that `print` shows. `to_dict()` gives its columns, ready for a data frame."""
+
+    _title: str
+    _interval: str
+    _labels: tuple[str, ...]
+    _columns: dict[str, np.ndarray]
+    _notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The columns label, estimate, bias, standard_error, low and high."""
+        return {"label": list(self._labels)} | {
+            name: column.tolist() for name, column in self._columns.items()
+        }
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+        return "\n".join([self._title, *lines, *(textwrap.fill(note, 100) for note in self._footer())])
+
+    def _repr_html_(self) -> str:
+        def cells(tag: str, texts: list[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        head, *rows = self._rows()
+        body = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in rows)
+        return (
+            f"<table>{cells('caption', [self._title])}<thead><tr>{cells('th', head)}</tr></thead>"
+            f"<tbody>{body}</tbody></table>{cells('p', self._footer())}"
+        )
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["", "estimate", "bias", "std. error", f"{self._interval} low", "high"]]
+        for index, label in enumerate(self._labels[:_MOST_ROWS_SHOWN]):
+            error = self._columns["standard_error"][index]
+            rows.append([label, *(format_number(column[index], error) for column in self._columns.values())])
+        return rows
+
+    def _footer(self) -> list[str]:
+        hidden = len(self._labels) - _MOST_ROWS_SHOWN
+        return [f"{hidden:,} more rows are in summary().to_dict()."] * (hidden > 0) + list(self._notes)
+
+
+def format_number(value: float, error: float) -> str:
+    """`value` down to the third digit of its standard error."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 1e-13 * abs(value)):
+        return f"{value:.6g}"
+    place = math.floor(math.log10(error)) - 2
+    if -8 <= place <= 6:
+        return f"{value:z.{max(0, -place)}f}"
+    return f"{value:.{max(0, math.floor(math.log10(abs(value) or error)) - place)}e}"
+
+
+def describe_interval(request: Request) -> str:
+    return f"{100 * request.level:g}% {_METHOD_NAMES.get(request.method, request.method)}"
+
+
+def describe_run(run: Run) -> str:
+    setting, sizes = run.problem.setting, []
+    for sample, plan in zip(setting.samples, setting.plans, strict=True):
+        sizes.append(f"{len(sample):,} rows")
+        sizes[-1] += "" if plan.clusters is None else f" in {plan.capacity:,} clusters"
+        sizes[-1] += "" if plan.strata is None else f" in {len(plan.stratum_sizes):,} strata"
+        sizes[-1] += "" if plan.sampling_weights is None else " with weights"
+    engine = "host" if run.problem.on_host else "compiled"
+    return f"Bootstrap of {' and '.join(sizes)}: {run.count:,} resamples, {engine}"
+
+
+def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> Summary:
+    (limits, _), notes = bounds(run, request)
+    found, n_omitted = run.moments, run.problem.setting.n_omitted
+    omitted = [f"Rows omitted for missing values: {n_omitted:,}."] if n_omitted else []
+    columns = {"estimate": to_host(run.estimate), "bias": found.bias, "standard_error": found.standard_error}
+    columns |= {"low": limits[0], "high": limits[1]}
+    all_notes = (*omitted, *about_run(run), *notes, *extra_notes)
+    return Summary(describe_run(run), describe_interval(request), run.labels, columns, all_notes)
