@@ -16,6 +16,7 @@ from jax import lax
 from jax.extend.random import threefry2x32_p
 
 _THREEFRY = "threefry2x32"
+_HALF = np.uint32(16)
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
 
@@ -60,12 +61,12 @@ def derive(words: Any, stream: Any, number: Any) -> Any:
         arrays = jnp.broadcast_arrays(*(jnp.asarray(part).astype(jnp.uint32) for part in parts))
         return jnp.stack(threefry2x32_p.bind(*arrays), axis=-1)
     key0, key1, left, right = (np.array(part, np.uint32, ndmin=1) for part in parts)
-    schedule: tuple[Any, ...] = key0, key1, key0 ^ key1 ^ np.uint32(0x1BD11BDA)
-    left, right = (np.array(half) for half in np.broadcast_arrays(left + key0, right + key1))
+    schedule = key0, key1, key0 ^ key1 ^ np.uint32(0x1BD11BDA)
+    left, right = map(np.array, np.broadcast_arrays(left + key0, right + key1))
     for step in range(1, 6):
         for bits in _ROTATIONS[(step - 1) % 2]:
             left += right
-            right = ((right << bits) | (right >> (32 - bits))) ^ left
+            right[:] = ((right << bits) | (right >> (32 - bits))) ^ left
         left += schedule[step % 3]
         right += schedule[(step + 1) % 3] + np.uint32(step)
     return np.stack([left, right], axis=-1)
@@ -86,10 +87,18 @@ def random_words(seeds: jax.Array, positions: jax.Array) -> tuple[jax.Array, jax
     return _scramble(low ^ seeds[:, 1:]) + low, low
 
 
-def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: jax.Array) -> jax.Array:
-    """Integers in `[0, bound)`: floor(word * bound / 2**64), uneven by at most bound / 2**64."""
+def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: jax.Array, most: int) -> jax.Array:
+    """Integers in `[0, bound)`, where `bound <= most`: the whole part of bound * word / 2**64.
+
+    Their chances are equal to within one part in 2**32.
+    """
     high, low = random_words(seeds, positions)
     bound = jnp.broadcast_to(jnp.asarray(bound).astype(jnp.uint32), high.shape)
+    if most <= 2**16:  # long multiplication of the top 48 bits takes half the time of a wide product
+        product = (low >> _HALF) * bound
+        for digit in (high & np.uint32(0xFFFF), high >> _HALF):
+            product = digit * bound + (product >> _HALF)
+        return (product >> _HALF).astype(jnp.int32)
     fraction = high * bound
     carry = fraction + lax.mulhi(low, bound) < fraction
     return (lax.mulhi(high, bound) + carry.astype(jnp.uint32)).astype(jnp.int32)

@@ -1,7 +1,7 @@
 """The caller's data as samples: trees of arrays and tables that share their rows."""
 
 import dataclasses
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -142,6 +142,13 @@ class Sample:
             else next(remaining)
             for part in self.parts
         )
+
+    def taker(self) -> Callable[..., Any]:
+        """`take`, without its overhead where the sample is one NumPy array."""
+        if self.structure.kind is None and self.parts[0].table is None and self.library == NUMPY:
+            array = np.asarray(self.parts[0].array)
+            return lambda rows, _: array.take(rows, 0)
+        return self.take
 
     def take(self, rows: np.ndarray, label_rows: np.ndarray | None = None) -> Any:
         """These rows in the caller's own types. Cluster labels come from `label_rows`."""

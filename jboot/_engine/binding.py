@@ -23,7 +23,15 @@ from jboot.stats._recognise import recognise
 from jboot.stats._weighted import is_weighted, name_of
 
 
-def bind(statistic: Any, setting: Setting, argument: str = "statistic") -> Problem:
+def bind(statistic: Any, setting: Setting) -> Problem:
+    """The statistic of a run, which decides how its resamples are best drawn."""
+    if is_weighted(_builtin_twin(statistic, setting) or statistic):
+        setting = dataclasses.replace(setting, plans=tuple(plan.for_weights() for plan in setting.plans))
+    return bind_as_drawn(statistic, setting, "statistic")
+
+
+def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
+    """A statistic of the very resamples that `setting` gives. `argument` is its name in messages."""
     statistic = _builtin_twin(statistic, setting) or statistic
     _check(statistic, setting, argument)
     return _bind(statistic, setting, choose_precision(setting.samples, setting.plans))

@@ -76,11 +76,11 @@ class HostProgram:
     def _caller(self) -> Callable[[Sequence[np.ndarray]], Any]:
         """A function of each sample's picks, or of its weights."""
         if self.arrays is None:
-            pairs = list(zip(self.samples, to_host(self.plans), strict=True))
+            pairs = [
+                (s.taker(), plan.rows) for s, plan in zip(self.samples, to_host(self.plans), strict=True)
+            ]
             return lambda picks: self.function(
-                tuple(
-                    sample.take(*plan.rows(units)) for (sample, plan), units in zip(pairs, picks, strict=True)
-                )
+                tuple([take(*rows(picks[number])) for number, (take, rows) in enumerate(pairs)])
             )
         arrays = jax.device_put(self.arrays)
         return lambda weights: self.function(
@@ -90,7 +90,7 @@ class HostProgram:
 
 
 def picks(plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Array]:
-    return [batch.picks for batch in resamples(plans, items)]
+    return list(map(Plan.picks, plans, resamples(plans, items)))
 
 
 def row_weights(plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Array]:

@@ -1,6 +1,7 @@
 """Statistics bound to their data, as pytrees that map a batch of resamples to `(batch, size)` values."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, p
 from jboot._arrays.tracing import Traced
 from jboot.schemes._plan import Plan, Resamples
 from jboot.stats._builtin import Means, Recipe, typical_values
+from jboot.stats._quantiles import Quantiles
 
 _MOST_GATHERS = 2
 """Up to here, adding up the picked values is faster than counting the picks and multiplying."""
@@ -52,7 +54,7 @@ class PlainProgram:
         return max(self.function.cells, *(array.size for arrays in self.arrays for array in arrays))
 
     def __call__(self, resamples: Sequence[Resamples]) -> Array:
-        return jax.vmap(self._at_picks)([batch.picks for batch in resamples])
+        return jax.vmap(self._at_picks)(list(map(Plan.picks, self.plans, resamples)))
 
     def _at_picks(self, picks: list[Array]) -> Array:
         resampled = []
@@ -120,29 +122,34 @@ class BuiltinProgram:
         return all(isinstance(term, UnitMeans) for term in self.terms)
 
     @property
+    def only_quantiles(self) -> bool:
+        """Of rows that all count alike."""
+        alike = all(plan.strata is None and plan.sampling_weights is None for plan in self.plans)
+        return alike and all(isinstance(term, Quantiles) for term in self.terms)
+
+    @property
     def cells(self) -> int:
         by_row = [term for term in self.terms if not isinstance(term, UnitMeans)]
         sizes = [math.prod(np.shape(leaf)) for leaf in jax.tree.leaves(by_row)]
         return max(sum(plan.capacity for plan in self.plans), *sizes, 1)
 
     def __call__(self, resamples: Sequence[Resamples]) -> Array:
-        counts = [plan.counts(batch) for plan, batch in zip(self.plans, resamples, strict=True)]
+        counts = functools.cache(lambda sample: self.plans[sample].counts(resamples[sample]))
         values = []
         for term, sample in zip(self.terms, self.samples, strict=True):
             plan, picks = self.plans[sample], resamples[sample].picks
             if not isinstance(term, UnitMeans):
-                values.append(jax.vmap(term)(plan.row_weights(counts[sample])))
+                values.append(jax.vmap(term)(plan.row_weights(counts(sample))))
             elif picks is not None and len(term.totals) + (term.mass is not None) <= _MOST_GATHERS:
                 values.append(term.of_picks(picks, plan.n_units))
             else:
-                values.append(term.of_counts(counts[sample]))
+                values.append(term.of_counts(counts(sample)))
         return self.combine(values)
 
 
 @portable
 def _prepare(prepare: Callable[..., Any], columns: Array, plan: Plan) -> Any:
-    centre = None if getattr(prepare.func, "sorts", False) else typical_values(columns)  # type: ignore[attr-defined]
-    prepared = prepare(pad_rows(columns.T, plan.n_rows, repeat=True).T, centre)
+    prepared = prepare(pad_rows(columns.T, plan.n_rows, repeat=True).T, typical_values(columns))
     if not isinstance(prepared, Means):
         return prepared
     mass = None
@@ -153,21 +160,26 @@ def _prepare(prepare: Callable[..., Any], columns: Array, plan: Plan) -> Any:
 
 @portable
 def builtin_estimate(program: BuiltinProgram) -> Array:
-    values = []
-    for term, sample in zip(program.terms, program.samples, strict=True):
-        plan = program.plans[sample]
-        whole = plan.whole()
-        values.append(term.of_sample(whole) if isinstance(term, UnitMeans) else term(plan.row_weights(whole)))
-    return program.combine(values)
+    pairs = zip(program.terms, program.samples, strict=True)
+    return program.combine([_of_sample(term, program.plans[own]) for term, own in pairs])
 
 
 @portable
-def means_without_each(program: BuiltinProgram, *, sample: int) -> Array:
-    """The leave-one-out values of a program of means, `(units, size)`, by subtraction from the totals."""
-    values = [
-        term.of_sample(
-            program.plans[own].whole(), program.plans[own].totals_without_each if own == sample else None
-        )
-        for term, own in zip(program.terms, program.samples, strict=True)
-    ]
+def without_each(program: BuiltinProgram, *, sample: int) -> Array:
+    """The leave-one-out values, `(units, size)`, of a program that has `only_means` or `only_quantiles`."""
+    values = []
+    for term, own in zip(program.terms, program.samples, strict=True):
+        plan = program.plans[own]
+        if own != sample:
+            values.append(_of_sample(term, plan))
+        elif isinstance(term, UnitMeans):
+            values.append(term.of_sample(plan.whole(), plan.totals_without_each))
+        else:
+            values.append(term.without_each(plan.whole()))
     return program.combine(values)
+
+
+def _of_sample(term: Any, plan: Plan) -> Array:
+    return (
+        term.of_sample(plan.whole()) if isinstance(term, UnitMeans) else term(plan.row_weights(plan.whole()))
+    )

@@ -72,10 +72,11 @@ def _inner_seeds(outer_items: Callable[[Array], Array], n_inner: int, numbers: A
 
 def _redraw(plans: Sequence[Plan], seeds: Array) -> list[Resamples]:
     # A position keeps its stratum in every resample, so the plan can draw positions of the outer one.
-    return [
-        Resamples(jnp.take_along_axis(outer.picks, inner.picks, axis=1, mode="promise_in_bounds"))
-        for outer, inner in zip(_draw(plans, seeds[:, 0]), _draw(plans, seeds[:, 1]), strict=True)
-    ]
+    resamples = []
+    for sample, plan in enumerate(plans):
+        outer, inner = plan.picks(plan.draw(seeds[:, 0, sample])), plan.draw_picks(seeds[:, 1, sample])
+        resamples.append(Resamples(jnp.take_along_axis(outer, inner, axis=1, mode="promise_in_bounds")))
+    return resamples
 
 
 def _whole(plans: Sequence[Plan], items: Array) -> list[Resamples]:

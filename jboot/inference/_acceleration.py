@@ -16,13 +16,14 @@ from jboot._arrays.portable import (
 from jboot._engine.binding import shortened
 from jboot._engine.host import HostProgram
 from jboot._engine.problem import Problem
-from jboot._engine.programs import BuiltinProgram, PlainProgram, means_without_each
+from jboot._engine.programs import BuiltinProgram, PlainProgram, without_each
 from jboot._engine.sources import Deletion, deletions
 from jboot.inference._influence import acceleration_of, influence_acceleration, is_differentiable
 from jboot.schemes._plan import Plan
 
 MOST_JACKKNIFE_UNITS = 2000
 """Leaving each unit out takes quadratic time, so larger samples use derivatives or groups."""
+_MOST_CLOSED_FORM_CELLS = 2**20
 _FEWEST_GROUPS, _MOST_GROUPS, _GROUPS_IN_A_STRATUM = 256, 1024, 32
 
 
@@ -35,7 +36,7 @@ class Acceleration(NamedTuple):
 def acceleration(problem: Problem) -> Acceleration:
     is_large = max(plan.capacity for plan in problem.setting.plans) > MOST_JACKKNIFE_UNITS
     with problem.precision.scope():
-        if is_large and is_differentiable(problem):
+        if is_large and not _has_closed_form(problem) and is_differentiable(problem):
             value = problem.of_sample(influence_acceleration)
             if is_traced(value):
                 return Acceleration(jnp.where(jnp.isnan(value), 0, value))
@@ -43,6 +44,16 @@ def acceleration(problem: Problem) -> Acceleration:
                 return Acceleration(value)
         jackknives = [_jackknife(problem, sample) for sample in range(len(problem.setting.plans))]
         return _from_jackknives(problem.estimate, jackknives)
+
+
+def _has_closed_form(problem: Problem) -> bool:
+    """Whether each unit can be left out by a formula. Means of many units would lose it to rounding."""
+    program, n_units = problem.program, max(plan.capacity for plan in problem.setting.plans)
+    if not isinstance(program, BuiltinProgram):
+        return False
+    if program.only_means:
+        return n_units <= MOST_JACKKNIFE_UNITS
+    return program.only_quantiles and n_units * problem.layout.size <= _MOST_CLOSED_FORM_CELLS
 
 
 class _Groups(NamedTuple):
@@ -54,11 +65,11 @@ class _Groups(NamedTuple):
     stratum_size: np.ndarray
 
 
-def _groups(stratum_sizes: tuple[int, ...]) -> _Groups:
+def _groups(stratum_sizes: tuple[int, ...], singly: bool) -> _Groups:
     """Single units, or for a large sample runs of nearly one size. A stratum of one unit has none."""
     sizes = np.array(stratum_sizes)
     n_groups = sizes
-    if sizes.sum() > MOST_JACKKNIFE_UNITS:
+    if sizes.sum() > MOST_JACKKNIFE_UNITS and not singly:
         # K random groups give the acceleration to about 0.4 / K, and each costs a pass over the data.
         budget = np.clip(2**28 // sizes.sum(), _FEWEST_GROUPS, _MOST_GROUPS)
         n_groups = np.minimum(sizes, np.maximum(_GROUPS_IN_A_STRATUM, budget * sizes // sizes.sum()))
@@ -82,12 +93,12 @@ def _order(plan: Plan, shuffle: bool) -> Array:
 def _jackknife(problem: Problem, sample: int) -> tuple[Array, _Groups]:
     """The statistic without each group of one sample."""
     plan, program = problem.setting.plans[sample], problem.program
-    groups = _groups(plan.stratum_sizes)
+    groups = _groups(plan.stratum_sizes, singly=_has_closed_form(problem))
     if not len(groups.size):
         return problem.estimate[None][:0], groups
     order = _order(plan, shuffle=groups.size.max() > 1)
-    if isinstance(program, BuiltinProgram) and program.only_means and groups.size.max() == 1:
-        return take(means_without_each(program, sample=sample), take(order, groups.start)), groups
+    if isinstance(program, BuiltinProgram) and _has_closed_form(problem):
+        return take(without_each(program, sample=sample), take(order, groups.start)), groups
     groups = _Groups(*(array[np.argsort(groups.size, kind="stable")] for array in groups))
     padding = np.arange(plan.capacity, program.plans[sample].capacity, dtype=np.int32)
     order = namespace(order).concatenate([order, padding])

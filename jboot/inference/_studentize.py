@@ -6,7 +6,7 @@ import numpy as np
 
 from jboot._arrays.checks import check_choice, check_memory
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
-from jboot._engine.binding import bind
+from jboot._engine.binding import bind_as_drawn
 from jboot._engine.problem import Problem
 from jboot._engine.sources import draws, inner_draws
 from jboot.inference._influence import influence_variance, is_differentiable
@@ -26,7 +26,7 @@ def scales(
     """`variance` is a statistic, "influence", "bootstrap", or `None` to choose between those two."""
     outer = draws(words, len(problem.setting.plans), count)
     if callable(variance):
-        given = bind(variance, problem.setting, "variance")
+        given = bind_as_drawn(variance, problem.setting, "variance")
         if given.layout.size != problem.layout.size:
             raise ValueError(
                 f"variance must give one value for each of the statistic's {problem.layout.size}, "

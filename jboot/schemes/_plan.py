@@ -2,11 +2,10 @@
 
 A unit is a row, or a cluster of rows. Each position of a resample picks one unit uniformly from its
 own stratum, so the counts are exactly multinomial. Weighted statistics see the counts and plain
-ones the picks, which is why every form of a statistic gets the same resamples from a key.
+ones the picks. For a weighted statistic of very many units, the counts are drawn directly.
 """
 
 import dataclasses
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jax import lax
 
 from jboot._arrays.portable import STATIC, Array, group_totals, namespace, pad_rows, record, take
 from jboot._random import uniform_indices
+from jboot.schemes._multinomial import FEWEST_POISSON_UNITS, poisson_cuts, tally, topped_up_poisson, unfused
 
 
 @record
@@ -54,6 +54,8 @@ class Plan:
     strata: Groups | None = None
     clusters: Groups | None = None
     sampling_weights: Array | None = None
+    cuts: Array | None = None
+    """If counts are drawn directly, the table for that."""
     stratum_sizes: tuple[int, ...] = dataclasses.field(default=(), metadata=STATIC)
     """Known even when the arrays are traced. A padded plan forgets them."""
     cluster_size: int | None = dataclasses.field(default=1, metadata=STATIC)
@@ -64,17 +66,23 @@ class Plan:
         return self.capacity if self.clusters is None else len(self.clusters.of_item)
 
     def draw(self, seeds: jax.Array) -> Resamples:
-        positions = lax.iota(jnp.int32, self.capacity)
-        if self.strata is None:
-            first, size = jnp.zeros_like(positions), self.n_units
-        else:
-            first, size = (take(a, self.strata.of_item) for a in (self.strata.first, self.strata.size))
+        if self.cuts is None:
+            return Resamples(self.draw_picks(seeds))
+        return Resamples(counts=topped_up_poisson(seeds, self.cuts, self.n_units, self.capacity))
 
+    def draw_picks(self, seeds: jax.Array) -> jax.Array:
         def places() -> jax.Array:
-            return jnp.where(self._real(), first + uniform_indices(seeds, positions, size), positions)
+            positions = lax.iota(jnp.int32, self.capacity)
+            if self.strata is None:
+                drawn = uniform_indices(seeds, positions, self.n_units, self.capacity)
+            else:
+                drawn = first + uniform_indices(seeds, positions, size, self.capacity)
+            return jnp.where(positions < self.n_units, drawn, positions)
 
-        picks = _unfused(places, (len(seeds), self.capacity))
-        return Resamples(picks if self.strata is None else take(self.strata.members, picks))
+        if self.strata is not None:
+            first, size = (take(a, self.strata.of_item) for a in (self.strata.first, self.strata.size))
+        picks = unfused(places, (len(seeds), self.capacity))
+        return picks if self.strata is None else take(self.strata.members, picks)
 
     def whole(self) -> Array:
         """The counts of the sample itself."""
@@ -83,12 +91,15 @@ class Plan:
     def counts(self, resamples: Resamples) -> Array:
         if resamples.counts is not None:
             return resamples.counts
-        picks, batch = resamples.picks, len(resamples.picks)
-        starts = np.arange(batch, dtype=np.int32)[:, None] * self.capacity
-        cells = _unfused(lambda: picks + starts, picks.shape) if batch > 1 else picks
-        flat = jnp.zeros(batch * self.capacity, jnp.int32).at[cells.ravel()]
-        counts = flat.add(1, mode="promise_in_bounds", wrap_negative_indices=False)
-        return counts.reshape(batch, self.capacity) * self.whole()
+        # Padding picks itself once, so it starts at -1. A mask afterwards would slow whatever comes next.
+        start = jnp.broadcast_to(self.whole() - 1, (len(resamples.picks), self.capacity))
+        return tally(start, resamples.picks)
+
+    def picks(self, resamples: Resamples) -> Array:
+        if resamples.picks is not None:
+            return resamples.picks
+        units, counts = lax.iota(jnp.int32, self.capacity), jnp.where(self._real(), resamples.counts, 1)
+        return jax.vmap(lambda own: jnp.repeat(units, own, total_repeat_length=self.capacity))(counts)
 
     def row_weights(self, counts: Array) -> Array:
         """Weights of rows from counts of units. They stay integers where they can."""
@@ -151,6 +162,12 @@ class Plan:
             return self
         return dataclasses.replace(self, sampling_weights=self.sampling_weights.astype(dtype))
 
+    def for_weights(self) -> "Plan":
+        """The fastest plan of the same law, for a statistic that cannot see the order of the rows."""
+        if self.strata is not None or self.capacity < FEWEST_POISSON_UNITS:
+            return self
+        return dataclasses.replace(self, cuts=poisson_cuts(self.capacity))
+
     def padded(self) -> "Plan":
         """The same draws, in arrays of one of a few standard sizes."""
         capacity, n_rows = bucket(self.capacity), bucket(self.n_rows)
@@ -174,15 +191,3 @@ def bucket(n: int) -> int:
     """The next standard size: four to a doubling, and sixteen where padding costs more than compiling."""
     step = max(16, 2 ** ((n - 1).bit_length() - (3 if n <= 2**13 else 5)))
     return -(-n // step) * step
-
-
-def _unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...]) -> jax.Array:
-    """Compute indices in a loop of their own.
-
-    XLA's CPU backend fuses them into the gather or scatter that uses them, and then cannot
-    vectorise the hash, which costs a factor of four. It fuses through an `optimization_barrier`,
-    but not through a conditional whose outcome the barrier hides.
-    """
-    if jax.default_backend() != "cpu":
-        return compute()
-    return lax.cond(lax.optimization_barrier(True), compute, lambda: jnp.zeros(shape, jnp.int32))

@@ -113,20 +113,12 @@ def _evaluate(prepare: Partial, columns: Array, w: Array) -> Array:
         if namespace(columns, w) is not np:
             columns = namespace(columns, w).asarray(columns)
         w = w if w.dtype.kind == "i" else w.astype(columns.dtype)
-        if getattr(prepare.func, "sorts", False):
-            return prepare(columns, None)(w)
         columns = harmless(columns, w)
         return prepare(columns, constant(Means(columns, _identity)(w)))(w)
 
 
 def _identity(means: Array, _: Array) -> Array:
     return means
-
-
-def sorts(prepare: Any) -> Any:
-    """Mark a `prepare` that works on order alone, and so needs no centre."""
-    prepare.sorts = True
-    return prepare
 
 
 @portable

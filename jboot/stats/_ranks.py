@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 from jboot._arrays.portable import Array, constant, is_traced, namespace, record, take
 from jboot._arrays.trees import Slot
 from jboot.stats._association import correlation_matrix
-from jboot.stats._builtin import Paired, Recipe, sorts, square
+from jboot.stats._builtin import Paired, Recipe, square
 from jboot.stats._sorted import Sorted, running_total
 
 
@@ -37,20 +37,18 @@ class _Ties:
         return (take(running, self.starts) + take(running, self.ends)) / 2
 
 
-@sorts
-def _spearman(columns: Array, _: None) -> Partial:
+def _spearman(columns: Array, _: Array) -> Partial:
     return Partial(_rank_correlation, _Ties.of(columns))
 
 
 def _rank_correlation(ties: _Ties, w: Array) -> Array:
     w = w.astype(ties.columns.values.dtype)
-    ranks = ties.columns.unless_nan((ties.midranks(w) / w.sum() - 0.5).T, ties.columns.weights(w)).T
+    ranks = ties.columns.unless_nan((ties.midranks(w) / w.sum() - 0.5).T, w).T
     matrix = correlation_matrix(ranks, w)
     return matrix if len(ranks) > 2 else matrix[1:2]
 
 
-@sorts
-def _roc_auc(columns: Array, _: None) -> Partial:
+def _roc_auc(columns: Array, _: Array) -> Partial:
     return Partial(_area, columns[0], _Ties.of(columns[1:]))
 
 
@@ -60,7 +58,7 @@ def _area(labels: Array, ties: _Ties, w: Array) -> Array:
     w = xp.where((labels == 0) | (xp.abs(labels) == 1) | (w == 0), w, np.nan)
     positives, negatives = xp.where(labels > 0, w, 0), xp.where(labels > 0, 0, w)
     area = (ties.midranks(negatives) * positives).sum(-1) / (positives.sum() * negatives.sum())
-    return ties.columns.unless_nan(area, ties.columns.weights(w))
+    return ties.columns.unless_nan(area, w)
 
 
 class _RocAuc(Paired):

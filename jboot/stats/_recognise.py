@@ -9,7 +9,7 @@ import numpy as np
 
 from jboot.stats._builtin import Builtin
 from jboot.stats._moments import kurtosis, mean, skewness, std, variance
-from jboot.stats._order import iqr, median
+from jboot.stats._quantiles import iqr, median
 
 _ARRAY_TWINS = {"mean": mean, "average": mean, "median": median, "var": variance, "std": std}
 _SCIPY_TWINS = {"skew": skewness, "kurtosis": kurtosis, "iqr": iqr}

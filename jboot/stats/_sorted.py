@@ -1,8 +1,10 @@
 """Columns sorted once. A resample then only moves weight along them."""
 
+import dataclasses
+
 import numpy as np
 
-from jboot._arrays.portable import Array, constant, matmul, namespace, record, take
+from jboot._arrays.portable import STATIC, Array, constant, matmul, namespace, pad_rows, record, take
 from jboot.stats._builtin import weigh
 
 _SCAN_BLOCK = 16
@@ -13,54 +15,66 @@ class Sorted:
     values: Array
     """`(columns, rows)`, ascending, with any NaN last."""
     order: Array
+    may_have_nan: bool = dataclasses.field(metadata=STATIC)
 
     @classmethod
     def of(cls, columns: Array) -> "Sorted":
         xp = namespace(columns)
         order = xp.argsort(constant(columns), axis=-1).astype(np.int32)
-        return cls(xp.take_along_axis(columns, order, axis=-1), order)
+        values = xp.take_along_axis(columns, order, axis=-1)
+        return cls(values, order, xp is not np or bool(np.isnan(values[:, -1]).any()))
 
     def weights(self, w: Array) -> Array:
+        """The weights of the rows, in the order of each column."""
         return take(w, self.order)
 
+    def unsort(self, values: Array) -> Array:
+        xp = namespace(values, self.order)
+        if xp is not np:
+            return xp.put_along_axis(values, self.order, values, axis=-1, inplace=False)
+        unsorted = np.empty_like(values)
+        np.put_along_axis(unsorted, self.order, values, axis=-1)
+        return unsorted
+
     def unless_nan(self, values: Array, w: Array) -> Array:
-        """NaN for each column in which a NaN has weight. `w` is sorted."""
+        """`(..., columns)` values, but NaN for each column in which a NaN has weight."""
+        if not self.may_have_nan:
+            return values
         xp = namespace(values)
-        return xp.where((xp.isnan(self.values) & (w != 0)).any(-1), np.nan, values)
+        return xp.where((xp.isnan(self.values) & (self.weights(w) != 0)).any(-1), np.nan, values)
 
     def window_mean(self, w: Array, start: Array, width: Array) -> Array:
         """The mean of the values from rank `start` to `start + width`, ranks being cumulative weight.
 
-        `w` is sorted and may be fractional. `start` is `(windows,)`, and the result `(windows, columns)`.
+        `w` may be fractional. `start` is `(windows,)`, and the result `(windows, columns)`.
         """
         xp = namespace(self.values, w)
-        covered = xp.clip(running_total(w) - start[:, None, None], 0, width)
+        covered = xp.clip(running_total(self.weights(w)) - start[:, None, None], 0, width)
         inside = covered[..., 1:] - covered[..., :-1]
         return self.unless_nan(weigh(self.values, inside).sum(-1) / inside.sum(-1), w)
 
     def at_ranks(self, w: Array, ranks: Array) -> Array:
-        """`(ranks, columns)` values of the expanded sample, counted from 0. `w` is sorted and whole.
+        """`(ranks, columns)` values of the expanded sample, counted from 0. `w` is whole.
 
-        It adds up blocks, and then looks into just one: a full running total costs twice as much.
+        It adds up blocks, and then looks into just one. So the sorted weights are read only once, and
+        XLA need not store them.
         """
-        xp = namespace(self.values, w)
-        blocks = _in_blocks(w, 2 ** (w.shape[-1].bit_length() // 2))
-        totals = blocks.sum(-1, dtype=w.dtype)
-        passed = _triangular_total(totals) <= ranks[:, None, None]
+        xp, n_rows = namespace(self.values, w), len(w)
+        size = 2 ** (n_rows.bit_length() // 2)
+        w, rows = pad_rows(w, n_rows + -n_rows % size), _in_blocks(self.order, size, n_rows)
+        totals = take(w, rows).sum(-1, dtype=w.dtype)
+        passed = totals.cumsum(-1, dtype=w.dtype) <= ranks[:, None, None]
         block = xp.minimum(passed.sum(-1, dtype=np.int32), totals.shape[-1] - 1)
         remaining = ranks[:, None] - xp.where(passed, totals, 0).sum(-1, dtype=w.dtype)
-        column = np.arange(len(w), dtype=np.int32)
-        offset = (_triangular_total(blocks[column, block]) <= remaining[..., None]).sum(-1, dtype=np.int32)
-        return self.values[column, xp.minimum(block * blocks.shape[-1] + offset, w.shape[-1] - 1)]
+        column = np.arange(len(rows), dtype=np.int32)
+        running = take(w, rows[column, block]).cumsum(-1, dtype=w.dtype)
+        offset = (running <= remaining[..., None]).sum(-1, dtype=np.int32)
+        return self.values[column, xp.minimum(block * size + offset, n_rows - 1)]
 
 
-def _triangular_total(x: Array) -> Array:
-    return x.cumsum(-1, dtype=x.dtype)
-
-
-def _in_blocks(x: Array, size: int) -> Array:
+def _in_blocks(x: Array, size: int, filler: int = 0) -> Array:
     padding = [(0, 0)] * (x.ndim - 1) + [(0, -x.shape[-1] % size)]
-    return namespace(x).pad(x, padding).reshape(*x.shape[:-1], -1, size)
+    return namespace(x).pad(x, padding, constant_values=filler).reshape(*x.shape[:-1], -1, size)
 
 
 def running_total(w: Array) -> Array:

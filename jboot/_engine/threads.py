@@ -1,0 +1,46 @@
+"""Blocks side by side on the cores of a CPU. XLA itself would run a scatter on just one."""
+
+import collections
+import functools
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+
+_MOST_WORKERS = 8
+_CELLS_IN_FLIGHT = 2**22
+
+
+def worker_count(cells: int) -> int:
+    """How many blocks to run at once, as far as memory allows, if each works on this many cells."""
+    if jax.default_backend() != "cpu":
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, _MOST_WORKERS, _CELLS_IN_FLIGHT // cells))
+
+
+def in_order(run: Callable[[Any], Any], blocks: Iterator[Any], workers: int) -> Iterator[Any]:
+    """`map(run, blocks)`, with a few blocks under way at a time."""
+    if workers == 1:
+        yield from map(run, blocks)
+        return
+    pool = _pool(workers, os.getpid())
+    pending: collections.deque[Future[Any]] = collections.deque()
+    try:
+        for block in blocks:
+            pending.append(pool.submit(run, block))
+            if len(pending) > 4 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@functools.cache
+def _pool(workers: int, _process: int) -> ThreadPoolExecutor:
+    """Starting threads takes a millisecond, so they are kept. A forked process starts its own."""
+    return ThreadPoolExecutor(workers, "jboot")
