@@ -2,22 +2,21 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 
 from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import Precision, choose_precision
 from jboot._arrays.samples import Sample
-from jboot._arrays.tracing import Traced, trace
-from jboot._arrays.trees import Layout, Slot, flatten, ravel, result_dtype
+from jboot._arrays.trees import Layout
 from jboot._engine.host import HostProgram
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
+from jboot._engine.traces import trace_statistic
 from jboot.stats._builtin import Builtin
 from jboot.stats._recognise import recognise
 from jboot.stats._weighted import is_weighted, name_of
@@ -124,7 +123,7 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
         return None
     arrays = tuple(_numeric_columns(sample, precision) for sample in setting.samples)
     try:
-        function, layout = _trace(statistic, setting, arrays, precision)
+        function, layout = trace_statistic(statistic, setting, arrays, precision)
     except Exception as error:
         if is_traced(setting):
             error.add_note(
@@ -133,7 +132,7 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
             raise
         return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
     if not is_traced(setting) and not function.has_numbers_of(
-        _trace(statistic, setting, arrays, precision)[0]
+        trace_statistic(statistic, setting, arrays, precision)[0]
     ):
         return None  # it draws random numbers of its own, which a trace would freeze
     if is_weighted(statistic):
@@ -141,30 +140,6 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
         return WeightedProgram(setting.plans, function, flat, precision.dtype), layout
     labels = tuple(address.part if (address := s.address_of("clusters")) else None for s in setting.samples)
     return PlainProgram(setting.plans, function, arrays, labels), layout
-
-
-def _trace(
-    statistic: Any, setting: Setting, arrays: Sequence[Sequence[Any]], precision: Precision
-) -> tuple[Traced, Layout]:
-    layouts = []
-
-    def flat_statistic(*flat: Array) -> list[Array]:
-        remaining = iter(flat)
-        pairs = zip(setting.samples, arrays, strict=True)
-        data = setting.as_given([sample.assemble([next(remaining) for _ in own]) for sample, own in pairs])
-        weights = list(remaining)
-        leaves, structure = flatten(
-            statistic(data, setting.as_given(weights)) if weights else statistic(data)
-        )
-        leaves = [jnp.asarray(leaf) for leaf in leaves]
-        layouts.append(Layout(structure, tuple(Slot(leaf.shape) for leaf in leaves)))
-        firm = [leaf.dtype if not leaf.weak_type else precision.dtype for leaf in leaves]
-        return [ravel(leaves, result_dtype(firm, precision.dtype))]
-
-    arguments = [array for columns in arrays for array in columns]
-    if is_weighted(statistic):
-        arguments += [jax.ShapeDtypeStruct((plan.n_rows,), precision.dtype) for plan in setting.plans]
-    return trace(flat_statistic, *arguments), layouts[0]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -184,34 +159,3 @@ def _host_program(statistic: Any, setting: Setting, precision: Precision) -> Hos
     )
     function = _OfTuples(statistic, setting.independent)
     return HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
-
-
-def shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
-    """The problem for resamples of one sample that lack some units. Only a traced plain statistic cares."""
-    program, setting = problem.program, problem.setting
-    if not isinstance(program, PlainProgram):
-        return problem
-    shapes: list[Any] = list(program.arrays)
-    n_rows = len(setting.samples[sample]) - n_deleted * (setting.plans[sample].cluster_size or 1)
-    with problem.precision.scope():
-        if not program.function.has_numbers_of(
-            _trace(problem.statistic, setting, shapes, problem.precision)[0]
-        ):
-            raise ValueError(
-                "BCa calls the statistic again, but a variable that it uses has changed since the run; "
-                "bind the value with functools.partial, or use method='bc'"
-            )
-        shapes[sample] = [jax.ShapeDtypeStruct((n_rows, *a.shape[1:]), a.dtype) for a in shapes[sample]]
-        try:
-            function, layout = _trace(problem.statistic, setting, shapes, problem.precision)
-        except (TypeError, ValueError, IndexError) as error:
-            raise ValueError(_NEEDS_FEWER_ROWS.format(n_rows)) from error
-    if layout != problem.layout:
-        raise ValueError(_NEEDS_FEWER_ROWS.format(n_rows))
-    return dataclasses.replace(problem, program=dataclasses.replace(program, function=function))
-
-
-_NEEDS_FEWER_ROWS = (
-    "BCa leaves rows out, but the statistic fails or changes shape on {} rows; "
-    "pass all the arrays that it uses as data, or use method='bc'"
-)

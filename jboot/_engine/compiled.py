@@ -16,15 +16,15 @@ CACHED_PROGRAMS = 128
 
 
 def block_program(
-    structure: Any, leaves: Sequence[Array], chunks: jax.ShapeDtypeStruct
+    structure: Any, leaves: Sequence[Array], chunks: jax.ShapeDtypeStruct, *, one_core: bool
 ) -> Callable[..., Any]:
     """A task over some of the `chunks`. How many is an argument, so that every B shares the program."""
     settings = jax.enable_x64.value, jax.default_device.value
-    return _compile(structure, tuple(map(jax.typeof, leaves)), chunks, settings)
+    return _compile(structure, tuple(map(jax.typeof, leaves)), chunks, one_core, settings)
 
 
 @functools.lru_cache(maxsize=CACHED_PROGRAMS)
-def _compile(structure: Any, types: Any, all_chunks: Any, _settings: Any) -> Callable[..., Any]:
+def _compile(structure: Any, types: Any, all_chunks: Any, one_core: bool, _settings: Any) -> Any:
     def block(leaves: list[Array], chunks: Array, n_chunks: Array) -> Any:
         task = jax.jit(lambda items: structure.unflatten(leaves)(items), inline=True)  # traced just once
         shapes = jax.eval_shape(task, jax.ShapeDtypeStruct(chunks.shape[1:], chunks.dtype))
@@ -43,19 +43,19 @@ def _compile(structure: Any, types: Any, all_chunks: Any, _settings: Any) -> Cal
     lowered = jax.jit(block).lower(shapes, all_chunks, np.int32(0))
     if jax.default_backend() == "cpu":
         with contextlib.suppress(jax.errors.JaxRuntimeError):  # another XLA may not know these options
-            return lowered.compile(_cpu_options(lowered.as_text()))
+            return lowered.compile(_cpu_options(lowered.as_text(), one_core))
     return lowered.compile()
 
 
-def _cpu_options(program: str) -> dict[str, Any]:
-    """Together these save about a quarter of the time, by keeping a chunk on one core and in its cache."""
-    passes = ["cpu-parallel-task-assigner"]
+def _cpu_options(program: str, one_core: bool) -> dict[str, Any]:
+    """These save about a quarter of the time, by keeping a chunk on one core and in its cache."""
+    skipped = ["cpu-parallel-task-assigner"] if one_core else []
     if "f32>" not in program and "f16>" not in program:  # short floats need their sums taken in a tree
-        passes.append("tree_reduction_rewriter")
+        skipped.append("tree_reduction_rewriter")
     return {
-        "xla_disable_hlo_passes": ",".join(passes),
-        "xla_cpu_multi_thread_eigen": False,
-        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_disable_hlo_passes": ",".join(skipped),
+        "xla_cpu_multi_thread_eigen": not one_core,
+        "xla_cpu_experimental_ynn_fusion_type": "",  # that library's sums do not fuse with a gather
     }
 
 

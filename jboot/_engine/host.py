@@ -69,7 +69,8 @@ class HostProgram:
 
     def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[np.ndarray]]:
         task = Partial(picks if self.arrays is None else row_weights, self.plans, source.resamples)
-        job = Job(task, source.items, source.count, sum(plan.n_rows for plan in self.plans))
+        n_rows = sum(plan.n_rows for plan in self.plans)
+        job = Job(task, source.items, source.count, n_rows, n_rows)
         for _, block in stream(job, pace, threads=False):
             yield from zip(*block, strict=True)
 

@@ -1,7 +1,7 @@
 """The one loop: a task applied to numbered items, a cache-sized chunk at a time.
 
 A task is a pytree that maps a chunk of items (seeds, say) to a chunk of results. Outside a trace,
-chunks are grouped into blocks of about a millisecond, which threads hand to one compiled program.
+chunks are grouped into blocks of a few milliseconds, which threads hand to one compiled program.
 Under `jit`, `vmap` or `grad` the same chunks run in a single `lax.map`.
 """
 
@@ -22,7 +22,8 @@ from jboot._engine.threads import in_order, worker_count
 
 _CPU_CHUNK_CELLS = 2**15
 _ACCELERATOR_CHUNK_CELLS = 2**24
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**22
+_BLOCK_RESULT_CELLS = 2**19
 _ITEMS_AT_ONCE = 2**15
 _FEWEST_SHARED_CELLS = 2**18
 
@@ -43,6 +44,7 @@ class Job:
     count: int
     cells: int
     """The size of the largest array that the task makes for one item."""
+    result_cells: int
 
 
 def sweep(job: Job, pace: Pace) -> Array:
@@ -65,31 +67,30 @@ def sweep(job: Job, pace: Pace) -> Array:
 def stream(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tuple[int, Any]]:
     """Each block's first number and its results in NumPy, in order. Few blocks exist at a time."""
     chunk = _chunk_size(job, pace)
-    room = max(1, min(64, _BLOCK_CELLS // (chunk * job.cells)))
     n_chunks = -(-job.count // chunk)
-    threads = threads and job.count * job.cells >= _FEWEST_SHARED_CELLS
-    workers = min(worker_count(chunk * job.cells), n_chunks) if threads else 1
-    size = chunk * min(room, -(-n_chunks // workers))
+    room = max(1, min(64, min(_BLOCK_CELLS // job.cells, _BLOCK_RESULT_CELLS // job.result_cells) // chunk))
+    most_workers = worker_count(chunk * job.cells)
+    workers = min(most_workers, n_chunks) if threads and job.count * job.cells >= _FEWEST_SHARED_CELLS else 1
+    n_blocks = workers * -(-n_chunks // (room * workers))  # an equal share for each worker
+    size = chunk * -(-n_chunks // n_blocks)
     leaves, structure = jax.tree.flatten(job.task)
     with jax.core.eval_context():  # the values are known, even if the caller is inside `jit`
         if job.count > size:  # one copy serves every block
             leaves = jax.device_put(leaves)
         blocks = _blocks(job, size)
         first = next(blocks)
-        program = block_program(
-            structure, leaves, jax.ShapeDtypeStruct((room, chunk, *first.shape[1:]), first.dtype)
-        )
+        chunks = jax.ShapeDtypeStruct((room, chunk, *first.shape[1:]), first.dtype)
+        program = block_program(structure, leaves, chunks, one_core=most_workers > 1)
     x64 = jax.enable_x64.value
 
     def run(items: np.ndarray) -> Any:
-        chunks = pad_rows(items, room * chunk, repeat=True).reshape(room, chunk, *items.shape[1:])
+        padded = pad_rows(items, room * chunk, repeat=True).reshape(chunks.shape)
         with jax.enable_x64(x64):  # the setting is local to a thread
-            results = program(leaves, chunks, np.int32(-(-len(items) // chunk)))
+            results = program(leaves, padded, np.int32(-(-len(items) // chunk)))
         return jax.tree.map(lambda r: np.asarray(r).reshape(-1, *r.shape[2:])[: len(items)], results)
 
-    yield from zip(
-        range(0, job.count, size), in_order(run, itertools.chain([first], blocks), workers), strict=True
-    )
+    results = in_order(run, itertools.chain([first], blocks), workers)
+    yield from zip(range(0, job.count, size), results, strict=True)
 
 
 def _blocks(job: Job, size: int) -> Iterator[np.ndarray]:

@@ -69,7 +69,9 @@ class Problem:
             return np.zeros((0, plan.n_rows), dtype)
         task = Partial(_RowWeights(sample, dtype), self.setting.plans, source.resamples)
         with self.precision.scope():
-            return sweep(Job(task, source.items, source.count, plan.n_rows), Pace(progress=False))
+            return sweep(
+                Job(task, source.items, source.count, plan.n_rows, plan.n_rows), Pace(progress=False)
+            )
 
     def sweep(self, task: Callable[..., Array], source: Source) -> Array:
         """`task(program, resamples)` for each of the source's resamples."""
@@ -87,7 +89,7 @@ def of_sample(program: Any, task: Callable[..., Array]) -> Array:
 def _sweep(program: Any, task: Callable[..., Array], source: Source, pace: Pace, size: int = 1) -> Array:
     cells = max(program.cells, size, sum(plan.capacity for plan in program.plans))
     bound = Partial(_apply, Partial(task), program, source.resamples)
-    return sweep(Job(bound, source.items, source.count, cells), pace)
+    return sweep(Job(bound, source.items, source.count, cells, size), pace)
 
 
 def _apply(task: Callable[..., Array], program: Any, resamples: Callable[..., Any], items: Array) -> Array:

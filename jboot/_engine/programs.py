@@ -74,9 +74,12 @@ class UnitMeans:
     """The weight of each unit, unless all have 1."""
     finish: Callable[[Array, Array], Array]
 
-    def of_counts(self, counts: Array) -> Array:
+    def of_counts(self, counts: Array, total: Array | None) -> Array:
         counts = counts.astype(self.totals.dtype)
-        mass = counts.sum(-1) if self.mass is None else matmul(counts, self.mass)
+        if self.mass is not None:
+            mass = matmul(counts, self.mass)
+        else:
+            mass = counts.sum(-1) if total is None else total.astype(counts.dtype)
         return self._finish(matmul(counts, self.totals.T), mass)
 
     def of_picks(self, picks: Array, n_units: Array) -> Array:
@@ -143,7 +146,7 @@ class BuiltinProgram:
             elif picks is not None and len(term.totals) + (term.mass is not None) <= _MOST_GATHERS:
                 values.append(term.of_picks(picks, plan.n_units))
             else:
-                values.append(term.of_counts(counts(sample)))
+                values.append(term.of_counts(counts(sample), resamples[sample].total))
         return self.combine(values)
 
 

@@ -13,11 +13,11 @@ from jboot._arrays.portable import (
     portable,
     take,
 )
-from jboot._engine.binding import shortened
 from jboot._engine.host import HostProgram
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, PlainProgram, without_each
 from jboot._engine.sources import Deletion, deletions
+from jboot._engine.traces import shortened
 from jboot.inference._influence import acceleration_of, influence_acceleration, is_differentiable
 from jboot.schemes._plan import Plan
 

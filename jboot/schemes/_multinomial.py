@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +18,11 @@ FEWEST_POISSON_UNITS = 2**15
 
 _MARGIN = 9
 """In standard deviations. A Poisson total strays that far once in 10**18 draws."""
-_N_CUTS = 13
-"""A larger count is rarer than one word in 2**32."""
+_N_CUTS = 11
+"""A larger count would come once in 10**9, which is about what a 32-bit word can resolve."""
 
 
-def unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...]) -> jax.Array:
+def unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...], dtype: Any = jnp.int32) -> jax.Array:
     """Compute integers in a loop of their own.
 
     XLA's CPU backend fuses them into the gather or scatter that uses them, and then cannot
@@ -30,7 +31,7 @@ def unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...]) -> jax.Arr
     """
     if jax.default_backend() != "cpu":
         return compute()
-    return lax.cond(lax.optimization_barrier(True), compute, lambda: lax.full(shape, 0, jnp.int32))
+    return lax.cond(lax.optimization_barrier(True), compute, lambda: lax.full(shape, 0, dtype))
 
 
 def tally(counts: jax.Array, picks: jax.Array, amounts: Array = 1) -> jax.Array:
@@ -65,11 +66,11 @@ def topped_up_poisson(seeds: jax.Array, cuts: Array, n_units: Array, capacity: i
     def poisson() -> jax.Array:
         units = lax.iota(jnp.int32, capacity)
         words = lax.bitcast_convert_type(random_words(seeds, units)[0], jnp.int32)
-        return jnp.where(units < n_units, _cuts_below(words, cuts), 0)
+        return jnp.where(units < n_units, _cuts_below(words, cuts), 0).astype(jnp.int8)  # to stay in cache
 
-    counts = unfused(poisson, (len(seeds), capacity))
+    counts = unfused(poisson, (len(seeds), capacity), jnp.int8)
     shortfall = n_units - counts.sum(1, dtype=jnp.int32, keepdims=True)
     extra = lax.iota(jnp.int32, math.ceil(2 * _MARGIN * math.sqrt(capacity)))
     # Negative positions are the ones that no unit has used.
     picks = unfused(lambda: uniform_indices(seeds, -1 - extra, n_units, capacity), (len(seeds), len(extra)))
-    return tally(counts, picks, (extra < shortfall).astype(jnp.int32))
+    return tally(counts, picks, (extra < shortfall).astype(jnp.int8)).astype(jnp.int32)

@@ -25,6 +25,8 @@ class Resamples:
     """`(batch, positions)`: the unit at each position."""
     counts: Array = None
     """`(batch, units)`: how often each unit is taken."""
+    total: Array = None
+    """The sum of each resample's counts, if it is known without adding them up."""
 
 
 @record
@@ -67,8 +69,9 @@ class Plan:
 
     def draw(self, seeds: jax.Array) -> Resamples:
         if self.cuts is None:
-            return Resamples(self.draw_picks(seeds))
-        return Resamples(counts=topped_up_poisson(seeds, self.cuts, self.n_units, self.capacity))
+            return Resamples(self.draw_picks(seeds), total=self.n_units)
+        counts = topped_up_poisson(seeds, self.cuts, self.n_units, self.capacity)
+        return Resamples(counts=counts, total=self.n_units)
 
     def draw_picks(self, seeds: jax.Array) -> jax.Array:
         def places() -> jax.Array:
