@@ -21,6 +21,8 @@ Array: TypeAlias = Any
 _Class = TypeVar("_Class", bound=type)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_SUM_BLOCK = 512
+
 STATIC = {"static": True}
 """Field metadata for the parts of a `record` that are not arrays."""
 
@@ -98,7 +100,15 @@ def group_totals(x: Array, groups: Array, n_groups: int) -> Array:
 
 def matmul(a: Array, b: Array) -> Array:
     """A matrix product at full precision, which is not the default on a GPU."""
-    return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
+    if namespace(a, b) is np:
+        return a @ b
+    n_blocks, remainder = divmod(len(b), _SUM_BLOCK)
+    if a.dtype.itemsize == 8 or n_blocks < 4 or remainder:
+        return jnp.matmul(a, b, precision="highest")
+    # A product adds its terms one after another, which in float32 loses digits on a long axis.
+    left, right = a.reshape(-1, n_blocks, _SUM_BLOCK), b.reshape(n_blocks, _SUM_BLOCK, -1)
+    sums = jnp.einsum("ikl,klj->kij", left, right, precision="highest").sum(0)
+    return sums.reshape(*a.shape[:-1], *b.shape[1:])
 
 
 def root(x: Array) -> Array:

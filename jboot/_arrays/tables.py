@@ -27,7 +27,7 @@ def as_table(value: Any, name: str) -> "Table | None":
             repeated = value.columns[value.columns.duplicated()][0]
             raise ValueError(f"{name} has more than one column named {repeated!r}; rename them")
         if isinstance(value, pandas.DataFrame | pandas.Series):
-            value = value.reset_index(drop=True).copy()
+            value = _in_native_order(value.reset_index(drop=True).copy())
     table = nw.from_native(value, allow_series=True, pass_through=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError(f"{name} is a lazy frame; call .collect() on it first")
@@ -36,6 +36,14 @@ def as_table(value: Any, name: str) -> "Table | None":
     if table.implementation.is_polars():
         table = nw.from_native(table.to_native().clone(), allow_series=True)
     return Table(table, is_frame=isinstance(table, nw.DataFrame))
+
+
+def _in_native_order(value: Any) -> Any:
+    """pandas holds big-endian columns, as from a FITS file, but cannot take rows of them."""
+    if value.ndim == 1:
+        return value if getattr(value.dtype, "isnative", True) else value.astype(value.dtype.newbyteorder())
+    swapped = {name: t.newbyteorder() for name, t in value.dtypes.items() if not getattr(t, "isnative", True)}
+    return value.astype(swapped) if swapped else value
 
 
 class Table:

@@ -5,6 +5,7 @@ answers once a variable that it closes over changes. A `Traced` is instead known
 and the arrays that it closed over, tracers included, are its leaves.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Hashable, Iterator
@@ -12,6 +13,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax._src import config
 from jax.extend import core
 
 from jboot._arrays.portable import STATIC, Array, is_traced, record
@@ -54,6 +56,13 @@ class Traced:
         shapes = (getattr(v.aval, "shape", ()) for equation in equations for v in equation.outvars)
         return max(map(math.prod, shapes), default=1)
 
+    @property
+    def sorts_in_place(self) -> bool:
+        """Whether it sorts and ignores the result. `x.sort()` changes a NumPy array, but not JAX's."""
+        jaxpr = self.operations.jaxpr
+        used = {id(v) for variables in (jaxpr.outvars, *(e.invars for e in jaxpr.eqns)) for v in variables}
+        return any(e.params.get("name") == "sort" and id(e.outvars[0]) not in used for e in jaxpr.eqns)
+
     def has_numbers_of(self, other: "Traced") -> bool:
         """Whether the two traces saw the same numbers, apart from their arguments."""
         ours, theirs = self._numbers(), other._numbers()
@@ -64,10 +73,21 @@ class Traced:
         return [*self.constants, *(v.val for v in inputs if isinstance(v, core.Literal))]
 
 
+def checked_indices() -> contextlib.AbstractContextManager[Any]:
+    """Make `x[:, 5]` of two columns an IndexError, where JAX would quietly take the last one.
+
+    JAX has a public setting for this, but only a private way to change it for a while.
+    """
+    return getattr(config, "check_static_indices", contextlib.nullcontext)(True)
+
+
 def trace(function: Callable[..., list[Array]], *arguments: Any) -> Traced:
     """Trace `function` afresh, on arrays with the shapes and types of `arguments`."""
     shapes = [jax.ShapeDtypeStruct(argument.shape, argument.dtype) for argument in arguments]
-    closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*shapes)  # a new lambda defeats JAX's cache
+    with checked_indices():
+        closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(
+            *shapes
+        )  # a new lambda defeats JAX's cache
     constants = tuple(c if isinstance(c, jax.Array) else np.array(c) for c in closed.consts)
     return Traced(constants, Operations(closed.jaxpr))
 

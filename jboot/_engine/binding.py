@@ -131,10 +131,11 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
             )
             raise
         return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
-    if not is_traced(setting) and not function.has_numbers_of(
-        trace_statistic(statistic, setting, arrays, precision)[0]
-    ):
-        return None  # it draws random numbers of its own, which a trace would freeze
+    if not is_traced(setting):
+        if not function.has_numbers_of(trace_statistic(statistic, setting, arrays, precision)[0]):
+            return None  # it draws random numbers of its own, which a trace would freeze
+        if function.sorts_in_place and not is_weighted(statistic):
+            return None
     if is_weighted(statistic):
         flat = tuple(array for columns in arrays for array in columns)
         return WeightedProgram(setting.plans, function, flat, precision.dtype), layout

@@ -13,6 +13,7 @@ from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, record, to_host
 from jboot._arrays.samples import Sample
 from jboot._arrays.tables import as_table
+from jboot._arrays.tracing import checked_indices
 from jboot._arrays.trees import Layout, Slot, flatten, result_dtype
 from jboot._engine.loop import Job, Pace, stream
 from jboot._engine.progress import Progress
@@ -47,7 +48,8 @@ class HostProgram:
         if self.arrays is None:
             value = self.function(tuple(sample.take(np.arange(len(sample))) for sample in self.samples))
         else:
-            value = self._caller()([plan.row_weights(plan.whole()) for plan in self.plans])
+            with checked_indices():
+                value = self._caller()([plan.row_weights(plan.whole()) for plan in self.plans])
         leaves, structure = flatten(value)
         arrays, slots = zip(*map(_read_value, leaves), strict=True) if leaves else ((), ())
         dtype = result_dtype((array.dtype for array in arrays), self.dtype)

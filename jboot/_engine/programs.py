@@ -13,7 +13,7 @@ import numpy as np
 from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, portable, record, take
 from jboot._arrays.tracing import Traced
 from jboot.schemes._plan import Plan, Resamples
-from jboot.stats._builtin import Means, Recipe, typical_values
+from jboot.stats._builtin import Means, Recipe, typical_values, weigh
 from jboot.stats._quantiles import Quantiles
 
 _MOST_GATHERS = 2
@@ -73,6 +73,8 @@ class UnitMeans:
     mass: Array | None
     """The weight of each unit, unless all have 1."""
     finish: Callable[[Array, Array], Array]
+    has_non_finite: bool = dataclasses.field(metadata=STATIC)
+    """Known to hold a NaN or infinity, which a matrix product would spread to every resample."""
 
     def of_counts(self, counts: Array, total: Array | None) -> Array:
         counts = counts.astype(self.totals.dtype)
@@ -80,6 +82,8 @@ class UnitMeans:
             mass = matmul(counts, self.mass)
         else:
             mass = counts.sum(-1) if total is None else total.astype(counts.dtype)
+        if self.has_non_finite:
+            return self._finish(weigh(self.totals, counts[:, None]).sum(-1), mass)
         return self._finish(matmul(counts, self.totals.T), mass)
 
     def of_picks(self, picks: Array, n_units: Array) -> Array:
@@ -158,7 +162,8 @@ def _prepare(prepare: Callable[..., Any], columns: Array, plan: Plan) -> Any:
     mass = None
     if plan.sampling_weights is not None:
         mass = plan.unit_totals(namespace(columns).ones((1, plan.n_rows), columns.dtype))[0]
-    return UnitMeans(plan.unit_totals(prepared.features), mass, prepared.finish)
+    totals = plan.unit_totals(prepared.features)
+    return UnitMeans(totals, mass, prepared.finish, namespace(totals) is np and not np.isfinite(totals).all())
 
 
 @portable

@@ -153,8 +153,8 @@ def _percentile_family(
         return _limits.percentile(replicates, request.probabilities)
     below = _limits.share_below(replicates, estimate)
     acceleration, n_undefined = run.acceleration if request.method == "bca" else (below * 0, 0)
-    if not is_traced(below, n_undefined):
-        if (lopsided := (below == 0) | (below == 1)).any():
+    if not is_traced(estimate, below, n_undefined):
+        if (lopsided := ((below == 0) | (below == 1)) & np.isfinite(estimate)).any():
             notes.append(
                 f"Every replicate is on one side of the estimate for {which(run, lopsided)}, "
                 "so the bias correction is unreliable."
