@@ -1,0 +1,85 @@
+import concurrent.futures
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import jboot as jb
+from jboot._engine import compiled, progress
+from tests.helpers import MEANS, A, weighted_mean
+
+
+@pytest.mark.parametrize("statistic", MEANS.values(), ids=MEANS)
+def test_batch_size_changes_no_replicate(statistic, rng):
+    data = jb.Independent(rng.normal(size=30), rng.normal(size=17))
+    first, *others = (
+        jb.bootstrap(data, jb.stats.difference(statistic), key=0, n_resamples=300, batch_size=size)
+        for size in (None, 1, 7, 1000)
+    )
+    for r in others:
+        np.testing.assert_allclose(r.replicates, first.replicates, rtol=0, atol=1e-14)
+        np.testing.assert_array_equal(r.weights(299)[1], first.weights(299)[1])
+
+
+@pytest.mark.parametrize("n", [1500, 40_000])
+@pytest.mark.parametrize("statistic", MEANS.values(), ids=MEANS)
+def test_blocks_on_several_threads_stay_in_order(statistic, n, rng):
+    x, count = rng.normal(size=n), 12_000_000 // n
+    r = jb.bootstrap(x, statistic, key=0, n_resamples=count)
+    rows = rng.choice(count, 40)
+    np.testing.assert_allclose(r.replicates[rows], r.weights(rows) @ x / n, atol=1e-14)
+
+
+@pytest.mark.parametrize("statistic", [jb.stats.kurtosis, jb.stats.quantile(0.35)], ids=repr)
+def test_nearby_lengths_and_any_b_share_one_compilation(statistic, compilations):
+    compiled._compile.cache_clear()
+    for n in range(10, 15):
+        jb.bootstrap(np.arange(n) ** 2.0, statistic, key=n, n_resamples=500 * n).interval("bca")
+    assert len(compilations) == 1
+
+
+def test_a_new_lambda_of_the_same_meaning_compiles_nothing(compilations):
+    for shift in np.arange(3.0):
+        compilations.clear()
+        jb.bootstrap(A + shift, lambda x: (x**3).mean(), key=0).interval("bca")
+    assert not compilations
+
+
+def test_options_that_xla_does_not_know_are_dropped(monkeypatch):
+    expected = jb.bootstrap(A, jb.stats.mean, key=0).replicates
+    compiled._compile.cache_clear()
+    monkeypatch.setattr(compiled, "_cpu_options", lambda *_: {"xla_no_such_option": True})
+    np.testing.assert_allclose(jb.bootstrap(A, jb.stats.mean, key=0).replicates, expected)
+
+
+def test_working_memory_does_not_grow_with_b():
+    def extra_bytes(count):
+        tracemalloc.start()
+        r = jb.bootstrap(A, jb.stats.mean, key=0, n_resamples=count, progress=False)
+        r.interval("bca")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - r.replicates.nbytes - r.status.nbytes
+
+    assert extra_bytes(10**7) < 40e6  # half of what one more copy of the replicates would take
+
+
+def test_callers_may_use_threads():
+    def replicates(key):
+        return jb.bootstrap(np.arange(500.0), weighted_mean, key=key, n_resamples=2000).replicates
+
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(list(pool.map(replicates, range(8))), list(map(replicates, range(8))))
+
+
+@pytest.mark.parametrize("form", ["built-in", "host"])
+@pytest.mark.parametrize(
+    ("show", "quiet_seconds", "is_shown"),
+    [(None, np.inf, False), (None, 0, True), (True, np.inf, True), (False, 0, False)],
+)
+def test_a_bar_shows_on_long_runs_only(form, show, quiet_seconds, is_shown, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
+    jb.bootstrap(A, MEANS[form], key=0, n_resamples=20_000, progress=show)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "20000/20000" in err if is_shown else not err

@@ -1,0 +1,56 @@
+"""Data and checks that several test modules use."""
+
+import contextlib
+import warnings
+
+import numpy as np
+
+import jboot as jb
+
+A = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 10, 12, 13, 15])
+METHODS = ["normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t"]
+RARE = 1e-5
+"""A test of a law fails by chance this often."""
+
+
+@jb.weighted
+def weighted_mean(x, w):
+    return w @ x / w.sum()
+
+
+def plain_mean(x):
+    return x.mean(0)
+
+
+def host_mean(x):
+    return np.asarray(x).mean(0)
+
+
+MEANS = {"built-in": jb.stats.mean, "weighted": weighted_mean, "plain": plain_mean, "host": host_mean}
+
+
+def assert_within(found, expected, *standard_errors):
+    """Within 4.5 standard errors of the difference, which fails by chance less often than `RARE`."""
+    allowed = 4.5 * np.sqrt(sum(np.asarray(error, float) ** 2 for error in standard_errors))
+    distance = np.abs(np.asarray(found, float) - expected)
+    assert np.all(distance <= allowed), f"{found} is not within {allowed} of {expected}"
+
+
+def assert_share(count, total, chance):
+    assert_within(count / total, chance, np.sqrt(chance * (1 - chance) / total))
+
+
+def expanded(x, w):
+    return np.repeat(x, np.asarray(w).astype(int), axis=0)
+
+
+def acceleration_of(influence):
+    return (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
+
+
+@contextlib.contextmanager
+def uncautioned():
+    """For a test whose subject is not the warning that its data happen to draw."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jb.ResamplingWarning)
+        yield
