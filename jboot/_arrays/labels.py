@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jboot._arrays.libraries import read_array
-from jboot._arrays.portable import Array
+from jboot._arrays.libraries import is_numeric, read_array
+from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Address, Sample, leaves_of
 from jboot._arrays.tables import as_table
 
@@ -43,18 +43,50 @@ def _by_name(name: str, role: str, sample: Sample) -> RowValues:
 
 
 def _by_value(given: Any, role: str, sample: Sample, data: Any) -> RowValues:
-    columns, name = list(sample.columns()), None
-    if (table := as_table(given, role)) is not None:
-        if table.is_frame:
-            raise TypeError(f"{role} must be one column, not a frame; combine its columns into one")
+    columns, twins = list(sample.columns()), []
+    if (table := as_table(given, role)) is not None and not table.is_frame:
         [(name, values)] = table.columns.items()
         twins = [c.address for c in columns if c.name == name and _same(c.values, values)]
-        values = values if role == "weights" else table.exact_column(name)
-    else:
-        values, twins = _read_exactly(given, role), []
     leaves = leaves_of(data)[0]
     twins += [column.address for column in columns if leaves[column.address.part] is given]
-    return RowValues(values, twins[0] if twins and len(columns) > 1 else None)
+    return RowValues(read_column(given, role), twins[0] if twins and len(columns) > 1 else None)
+
+
+def read_column(given: Any, role: str, sample: Sample | None = None) -> Array:
+    """Labels or weights that are given as values, or as the name of a column of `sample`."""
+    if isinstance(given, str):
+        if sample is None:
+            raise ValueError(
+                f"{role}={given!r} names a column, but traced data have none to look up; pass an array"
+            )
+        return _by_name(given, role, sample).values
+    if (table := as_table(given, role)) is None:
+        return _read_exactly(given, role)
+    if table.is_frame:
+        raise TypeError(f"{role} must be one column, not a frame; combine its columns into one")
+    [(name, values)] = table.columns.items()
+    return values if role == "weights" else table.exact_column(name)
+
+
+def check_known(labels: Array, role: str) -> None:
+    if is_traced(labels):
+        raise TypeError(
+            f"{role} are traced, but their values decide the shape of the computation; "
+            "close over the labels instead of passing them through jit, vmap or grad"
+        )
+
+
+def check_weights(weights: Array) -> None:
+    if not is_numeric(weights) or weights.dtype.kind == "c":
+        raise TypeError(f"weights must be real numbers, not text or {weights.dtype.name}")
+    if is_traced(weights):
+        return
+    if (bad := ~np.isfinite(weights) | (weights < 0)).any():
+        raise ValueError(
+            f"weights must be finite and not negative, but row {bad.argmax()} has {weights[bad][0]}"
+        )
+    if not weights.any():
+        raise ValueError("weights are all zero")
 
 
 def _read_exactly(given: Any, role: str) -> Array:

@@ -19,8 +19,16 @@ def complete_rows(sample: Sample, row_values: Mapping[str, Array], nan_policy: s
     checked = dict(row_values)
     if nan_policy != "propagate":
         checked |= {column.description: column.values for column in sample.columns()}
-    dropped = np.zeros(len(sample), bool)
-    for description, values in checked.items():
+    dropped = incomplete_rows(checked, np.ones(len(sample), bool), nan_policy)
+    if dropped.all():
+        raise ValueError(f"{sample.name} is empty after nan_policy='omit': every row has a missing value")
+    return np.flatnonzero(~dropped) if dropped.any() else None
+
+
+def incomplete_rows(columns: Mapping[str, Array], wanted: np.ndarray, nan_policy: str) -> np.ndarray:
+    """Which of the `wanted` rows have a missing value. Unless they are to be omitted, any is an error."""
+    dropped = np.zeros_like(wanted)
+    for description, values in columns.items():
         if is_traced(values):
             if nan_policy == "omit":
                 raise ValueError(
@@ -28,13 +36,11 @@ def complete_rows(sample: Sample, row_values: Mapping[str, Array], nan_policy: s
                     "or grad; drop those rows before the call"
                 )
             continue
-        missing = missing_rows(values)
+        missing = missing_rows(values) & wanted
         if nan_policy != "omit" and missing.any():
             raise ValueError(
                 f"{description} has a missing value (NaN, null or masked) in {missing.sum()} of its "
-                f"{len(sample)} rows, first in row {missing.argmax()}; pass nan_policy='omit' to drop them"
+                f"{len(wanted)} rows, first in row {missing.argmax()}; pass nan_policy='omit' to drop them"
             )
         dropped |= missing
-    if dropped.all():
-        raise ValueError(f"{sample.name} is empty after nan_policy='omit': every row has a missing value")
-    return np.flatnonzero(~dropped) if dropped.any() else None
+    return dropped

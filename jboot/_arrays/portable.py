@@ -55,17 +55,35 @@ def to_host(tree: Any) -> Any:
 
 def portable(function: _Function) -> _Function:
     """Run in NumPy, or under `jit` if an argument is traced. Keyword-only arguments are static."""
-    parameters = inspect.signature(function).parameters.values()
-    compiled = jax.jit(function, static_argnames=[p.name for p in parameters if p.kind is p.KEYWORD_ONLY])
+    jitted = _jit(function)
 
     @functools.wraps(function)
     def dispatch(*arguments: Any, **options: Any) -> Any:
         if is_traced(arguments):
-            return compiled(*arguments, **options)
+            return jitted(*arguments, **options)
         with np.errstate(all="ignore"):  # as in JAX, a NaN is its own report
             return function(*to_host(arguments), **options)
 
     return cast(_Function, dispatch)
+
+
+def compiled(function: _Function) -> _Function:
+    """Always run under `jit`, but give NumPy arrays for known values. Keyword-only arguments are static."""
+    jitted = _jit(function)
+
+    @functools.wraps(function)
+    def dispatch(*arguments: Any, **options: Any) -> Any:
+        if is_traced(arguments):
+            return jitted(*arguments, **options)
+        with jax.core.eval_context():
+            return to_host(jitted(*arguments, **options))
+
+    return cast(_Function, dispatch)
+
+
+def _jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return jax.jit(function, static_argnames=[p.name for p in parameters if p.kind is p.KEYWORD_ONLY])
 
 
 def constant(x: Array) -> Array:

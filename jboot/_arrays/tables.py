@@ -40,10 +40,11 @@ def as_table(value: Any, name: str) -> "Table | None":
 
 def _in_native_order(value: Any) -> Any:
     """pandas holds big-endian columns, as from a FITS file, but cannot take rows of them."""
-    if value.ndim == 1:
-        return value if getattr(value.dtype, "isnative", True) else value.astype(value.dtype.newbyteorder())
-    swapped = {name: t.newbyteorder() for name, t in value.dtypes.items() if not getattr(t, "isnative", True)}
-    return value.astype(swapped) if swapped else value
+    dtypes = {None: value.dtype} if value.ndim == 1 else dict(value.dtypes)
+    swapped = {
+        name: t.newbyteorder() for name, t in dtypes.items() if isinstance(t, np.dtype) and not t.isnative
+    }
+    return value.astype(swapped[None] if value.ndim == 1 else swapped) if swapped else value
 
 
 class Table:
@@ -77,6 +78,12 @@ class Table:
         if series.dtype.is_integer() and series.null_count():
             return np.array(series.to_list(), object)
         return self.columns[name]
+
+    def categories(self, name: Any) -> list[Any] | None:
+        """The levels of a categorical column whose type puts them in an order."""
+        series = self._series[name].to_native()
+        levels: Any = getattr(getattr(series, "dtype", None), "categories", None)
+        return levels.to_list() if hasattr(levels, "to_list") else None
 
     def take(self, rows: np.ndarray, column_rows: dict[Any, np.ndarray] | None = None) -> Any:
         """These rows in the caller's own type. Columns in `column_rows` take other rows instead."""

@@ -1,0 +1,1 @@
+"""Small batched algebra, and the solvers of fits."""

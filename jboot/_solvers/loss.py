@@ -1,0 +1,56 @@
+"""A weighted sum of losses, and coordinates in which it is well conditioned."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jboot._arrays.portable import Array, matmul, record
+from jboot._solvers.algebra import whitening
+from jboot._solvers.curve import values_and_jacobian
+
+
+@record
+class Loss:
+    function: Callable[..., list[Array]]
+    """From flat parameters and the arrays to the loss of each row."""
+    arrays: tuple[Array, ...]
+    w: Array
+
+    def rows(self, params: Array) -> Array:
+        return self.function(params, *self.arrays)[0]
+
+    def total(self, params: Array, softness: Array = 0) -> Array:
+        """`softness` rounds off a kink where a row's loss is zero, as that of an absolute deviation."""
+        rows = self.rows(params)
+        rounded = jnp.sqrt(jnp.where(softness > 0, rows**2 + softness**2, 1))
+        return jnp.where(self.w == 0, 0, self.w * jnp.where(softness > 0, rounded, rows)).sum()
+
+
+class Frame(NamedTuple):
+    """Coordinates in which a unit is about a standard error, and `gain` times the Hessian about 1."""
+
+    basis: Array
+    scores: Array
+    """The basis in which the gradient's sampling variance is 1."""
+    gain: Array
+    typical_loss: Array
+
+    @classmethod
+    def at(cls, loss: Loss, params: Array) -> "Frame":
+        rows, slopes = values_and_jacobian(loss.rows, params)
+        rows, slopes = (jnp.where(loss.w == 0, 0, array) for array in (rows, slopes))
+        lengths = jnp.sqrt(matmul(slopes**2, loss.w))
+        ridge = jnp.diag(jnp.where(lengths > 0, lengths * jnp.finfo(params.dtype).eps ** 0.4, 1))
+        scores, _ = whitening(jnp.concatenate([slopes, ridge], 1), jnp.append(loss.w, jnp.ones_like(params)))
+        values, vectors = jnp.linalg.eigh(hessian(loss.total, params, scores))
+        typical = matmul(jnp.abs(rows), loss.w) / loss.w.sum()
+        is_curved = values[0] > 1e-6 * values[-1]
+        gain = jnp.where(values.mean() > 0, values.mean(), 1 / jnp.where(typical > 0, typical, 1))
+        basis = jnp.where(is_curved, matmul(scores, vectors) / jnp.sqrt(values * gain), scores / gain)
+        return cls(basis, scores, gain, typical)
+
+
+def hessian(total: Callable[[Array], Array], params: Array, basis: Array) -> Array:
+    return jax.hessian(lambda step: total(params + matmul(basis, step)))(jnp.zeros_like(params))
