@@ -60,7 +60,7 @@ def _cpu_options(program: str, one_core: bool) -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=CACHED_PROGRAMS)
-def traceable_program(structure: Any, chunk: int) -> Callable[..., Array]:
+def traceable_program(structure: Any, chunk: int, n_values: int) -> Callable[..., Array]:
     """A task over all the items, which `jit`, `vmap` and `grad` can pass through."""
 
     def over_chunks(leaves: list[Array], items: Array) -> Array:
@@ -77,7 +77,7 @@ def traceable_program(structure: Any, chunk: int) -> Callable[..., Array]:
         # A failed replicate's NaN derivative would reach every gradient, even when multiplied by zero.
         leaves, items = primals
         results = guarded(leaves, items)
-        usable = jnp.isfinite(results).any(axis=1)
+        usable = jnp.isfinite(results[:, :n_values]).any(axis=1)
         items = jnp.where(usable.reshape(-1, *[1] * (items.ndim - 1)), items, items[usable.argmax()])
         _, change = jax.jvp(lambda leaves: over_chunks(leaves, items), (leaves,), (tangents[0],))
         return results, jnp.where(usable[:, None], change, 0)

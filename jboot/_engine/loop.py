@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.checks import MAX_COUNT, check_memory
+from jboot._arrays.checks import MAX_COUNT, check_count, check_memory
 from jboot._arrays.portable import Array, is_traced, pad_rows
 from jboot._engine.compiled import block_program, traceable_program
 from jboot._engine.progress import Progress
@@ -35,6 +35,14 @@ class Pace:
     batch_size: int | None = None
     progress: bool | None = None
 
+    @classmethod
+    def read(cls, batch_size: Any, mesh: Any, progress: Any) -> "Pace":
+        if not isinstance(progress, bool | None):
+            raise TypeError(f"progress must be True, False or None, got {progress!r}")
+        if mesh is not None:
+            raise ValueError("mesh must be None: jboot runs on one device")
+        return cls(None if batch_size is None else check_count(batch_size, "batch_size"), progress)
+
 
 @dataclasses.dataclass(frozen=True)
 class Job:
@@ -45,6 +53,7 @@ class Job:
     cells: int
     """The size of the largest array that the task makes for one item."""
     result_cells: int
+    """For results of floats: the leading ones, which are all NaN for an item that fails."""
 
 
 def sweep(job: Job, pace: Pace) -> Array:
@@ -53,7 +62,7 @@ def sweep(job: Job, pace: Pace) -> Array:
         chunk = min(_chunk_size(job, pace), job.count)
         leaves, structure = jax.tree.flatten(job.task)
         items = job.items(jnp.arange(job.count, dtype=jnp.int32))
-        return traceable_program(structure, chunk)(leaves, items)
+        return traceable_program(structure, chunk, job.result_cells)(leaves, items)
     results = None
     with Progress(job.count, pace.progress) as progress:
         for start, block in stream(job, pace):

@@ -11,13 +11,15 @@ from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.trees import Layout
-from jboot._engine.host import HostProgram, Outcome, row_weights
+from jboot._engine.calls import Outcome
+from jboot._engine.host import HostProgram, row_weights
 from jboot._engine.loop import Job, Pace, sweep
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram
 from jboot._engine.sources import Source, whole
+from jboot._engine.supplied import Supplied
 from jboot.schemes._plan import Plan
 
-Program = BuiltinProgram | WeightedProgram | PlainProgram | HostProgram
+Program = BuiltinProgram | WeightedProgram | PlainProgram | HostProgram | Supplied
 
 
 @record
@@ -30,6 +32,7 @@ class Setting:
     """Whether the statistic expects a tuple of samples."""
     n_omitted: int = dataclasses.field(metadata=STATIC)
     pace: Pace = dataclasses.field(metadata=STATIC)
+    title: str = dataclasses.field(default="Bootstrap", metadata=STATIC)
 
     def as_given(self, values: Sequence[Any]) -> Any:
         """One value for each sample, in the form that the caller gave the data."""
@@ -48,19 +51,25 @@ class Problem:
 
     @property
     def on_host(self) -> bool:
-        return isinstance(self.program, HostProgram)
+        return (
+            self.program.on_host
+            if isinstance(self.program, Supplied)
+            else isinstance(self.program, HostProgram)
+        )
 
     def evaluate(self, source: Source) -> Outcome:
         """The statistic of each of the source's resamples, `(count, size)`."""
         with self.precision.scope():
-            if not isinstance(self.program, HostProgram):
-                return Outcome(self.sweep(values_of, source))
-            if is_traced(source.items, self.program):
+            if self.on_host and is_traced(source.items, self.program):
                 raise TypeError(
                     "the statistic runs on the host, so it cannot be used under jit, vmap or grad; "
                     "write it with jax.numpy, and give it arrays or mark it @jb.weighted"
                 )
-            return self.program.run(source, self.layout, self.estimate.dtype, self.setting.pace)
+            if isinstance(self.program, HostProgram):
+                return self.program.run(source, self.layout, self.estimate.dtype, self.setting.pace)
+            if isinstance(self.program, Supplied):
+                return self.program.evaluate(source, self.setting.pace)
+            return Outcome(self.sweep(values_of, source))
 
     def row_weights(self, source: Source, sample: int) -> Array:
         """`(count, rows)` weights of one sample in the source's resamples."""

@@ -41,16 +41,23 @@ def inner_draws(outer: Source, n_inner: int) -> Source:
 
 def whole() -> Source:
     """The sample itself, once."""
-    return Source(Partial(_chosen, Partial(_identity), np.zeros(1, np.int32)), Partial(_whole), 1)
+    return numbered(Partial(_whole), 1)
+
+
+def numbered(resamples: Callable[[Sequence[Plan], Array], Sequence[Resamples]], count: int) -> Source:
+    """Resamples that are made from their numbers alone, as in an enumeration."""
+    return Source(Partial(numbers_themselves), resamples, count)
 
 
 def deletions(deletion: "Deletion", starts: np.ndarray) -> Source:
     """The sample less one group of units, for each group."""
-    return Source(Partial(_chosen, Partial(_identity), starts.astype(np.int32)), deletion, len(starts))
+    return Source(
+        Partial(_chosen, Partial(numbers_themselves), starts.astype(np.int32)), deletion, len(starts)
+    )
 
 
-def _identity(numbers: Array) -> Array:
-    return numbers
+def numbers_themselves(numbers: Array) -> Array:
+    return numbers.astype(np.int32)
 
 
 def _chosen(items: Callable[[Array], Array], chosen: Array, numbers: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import Precision
@@ -14,6 +15,16 @@ from jboot._arrays.trees import Layout, Slot, flatten, ravel, result_dtype
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import PlainProgram
 from jboot.stats._weighted import is_weighted
+
+
+def flat_value(result: Any, working: np.dtype) -> tuple[Array, Layout]:
+    """What a traced statistic returned, laid flat."""
+    leaves, structure = flatten(result)
+    leaves = [jnp.asarray(leaf) for leaf in leaves]
+    firm = [leaf.dtype if not leaf.weak_type else working for leaf in leaves]
+    return ravel(leaves, result_dtype(firm, working)), Layout(
+        structure, tuple(Slot(leaf.shape) for leaf in leaves)
+    )
 
 
 def trace_statistic(
@@ -26,13 +37,10 @@ def trace_statistic(
         pairs = zip(setting.samples, arrays, strict=True)
         data = setting.as_given([sample.assemble([next(remaining) for _ in own]) for sample, own in pairs])
         weights = list(remaining)
-        leaves, structure = flatten(
-            statistic(data, setting.as_given(weights)) if weights else statistic(data)
-        )
-        leaves = [jnp.asarray(leaf) for leaf in leaves]
-        layouts.append(Layout(structure, tuple(Slot(leaf.shape) for leaf in leaves)))
-        firm = [leaf.dtype if not leaf.weak_type else precision.dtype for leaf in leaves]
-        return [ravel(leaves, result_dtype(firm, precision.dtype))]
+        result = statistic(data, setting.as_given(weights)) if weights else statistic(data)
+        value, layout = flat_value(result, precision.dtype)
+        layouts.append(layout)
+        return [value]
 
     arguments = [array for columns in arrays for array in columns]
     if is_weighted(statistic):

@@ -1,5 +1,5 @@
 """Small published tables, each a dict of NumPy columns."""
 
-from jboot.datasets._tables import gravity, survival
+from jboot.datasets._tables import decay, gravity, growth, survival
 
-__all__ = ["gravity", "survival"]
+__all__ = ["decay", "gravity", "growth", "survival"]

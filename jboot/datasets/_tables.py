@@ -29,3 +29,20 @@ def survival() -> dict[str, np.ndarray]:
     dose = [117.5, 117.5, 235, 235, 470, 470, 470, 705, 705, 940, 940, 940, 1410, 1410]
     percent = [44, 55, 16, 13, 4, 1.96, 6.12, 0.5, 0.32, 0.11, 0.015, 0.019, 0.7, 0.006]
     return {"dose": np.array(dose), "percent": np.array(percent)}
+
+
+def growth() -> dict[str, np.ndarray]:
+    """10 points `x`, `y` that follow y = exp(b0 + b1 x).
+
+    Source: Maroš and Budíková, "Význam váhové funkce v linearizovatelných regresních modelech".
+    """
+    x = [2.5, 2.8, 5.4, 6.5, 9.2, 9.5, 11, 13.3, 14.6, 16.4]
+    y = [3.03, 6.213, 13.91, 19.305, 27.037, 27.381, 49.845, 55.069, 55.453, 75.943]
+    return {"x": np.array(x), "y": np.array(y)}
+
+
+def decay() -> dict[str, np.ndarray]:
+    """15 points `x`, `y` that follow y = 1 / (b0 + b1 x^2). The source is that of `growth`."""
+    x = [0, 0.5, 0.7, 1, 1.3, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6]
+    y = [51.3, 31.74, 23, 15.99, 8, 4.81, 4.25, 2.19, 0.25, 2.23, 0.2, 1.19, 0.18, 0.31, 0.25]
+    return {"x": np.array(x), "y": np.array(y)}

@@ -17,6 +17,7 @@ from jboot._engine.host import HostProgram
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, PlainProgram, without_each
 from jboot._engine.sources import Deletion, deletions
+from jboot._engine.supplied import Supplied
 from jboot._engine.traces import shortened
 from jboot.inference._influence import acceleration_of, influence_acceleration, is_differentiable
 from jboot.schemes._plan import Plan
@@ -36,7 +37,10 @@ class Acceleration(NamedTuple):
 def acceleration(problem: Problem) -> Acceleration:
     is_large = max(plan.capacity for plan in problem.setting.plans) > MOST_JACKKNIFE_UNITS
     with problem.precision.scope():
-        if is_large and not _has_closed_form(problem) and is_differentiable(problem):
+        if isinstance(problem.program, Supplied):
+            if (value := problem.program.acceleration(is_large=is_large)) is not None:
+                return Acceleration(value)
+        elif is_large and not _has_closed_form(problem) and is_differentiable(problem):
             value = problem.of_sample(influence_acceleration)
             if is_traced(value):
                 return Acceleration(jnp.where(jnp.isnan(value), 0, value))

@@ -49,13 +49,9 @@ def bootstrap(
     """
     n_resamples = check_count(n_resamples, "n_resamples")
     check_choice(nan_policy, "nan_policy", POLICIES)
-    if not isinstance(progress, bool | None):
-        raise TypeError(f"progress must be True, False or None, got {progress!r}")
-    if mesh is not None:
-        raise ValueError("mesh must be None: jboot runs on one device")
     if not isinstance(scheme, IID | None):
         raise TypeError(f"scheme must be a scheme such as jb.schemes.IID(strata=...), got {scheme!r}")
-    pace = Pace(None if batch_size is None else check_count(batch_size, "batch_size"), progress)
+    pace = Pace.read(batch_size, mesh, progress)
     words = key_words(key)
     problem = bind(statistic, _read(data, scheme or IID(), nan_policy, pace))
     return finish(*resample(problem, words, n_resamples))

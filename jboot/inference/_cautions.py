@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jboot._arrays.portable import Array, is_traced, to_host
+from jboot._status import FIT_FAILURES
 from jboot.inference._limits import Limits
 from jboot.inference._run import Run
 
@@ -31,13 +32,7 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
             "so its standard error and intervals are NaN."
         )
     if (defined & (found.count < run.count)).any():
-        cause = "" if error is None else f" The first error was {type(error).__name__}: {error}."
-        failed = share(int(np.count_nonzero(run.status)), run.count)
-        notes.append(
-            f"The statistic failed or was not finite in {failed}, which summaries leave out.{cause} "
-            "If resamples lack a small group, draw within groups with "
-            "scheme=jb.schemes.IID(strata=...)."
-        )
+        notes.append(about_failures(run, error))
     constant = (
         defined & (found.count > 1) & (found.reach <= 4 * np.finfo(estimate.dtype).eps * np.abs(estimate))
     )
@@ -48,6 +43,20 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
             "its error, and an interval of zero width does not mean certainty."
         )
     return notes
+
+
+def about_failures(run: Run, error: Exception | None) -> str:
+    status = np.asarray(run.status)
+    failed = share(int(np.count_nonzero(status)), run.count)
+    note = f"The statistic failed or was not finite in {failed}, which summaries leave out."
+    if error is not None:
+        note += f" The first error was {type(error).__name__}: {error}."
+    for code, words in FIT_FAILURES.items():
+        if count := np.count_nonzero(status == code):
+            note += f" In {count:,}, the fit {words}."
+    if getattr(run.problem.program, "resamples_rows", True):
+        note += " If resamples lack a small group, draw within groups with scheme=jb.schemes.IID(strata=...)."
+    return note
 
 
 def _is_fixed(run: Run) -> np.ndarray:

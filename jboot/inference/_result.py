@@ -17,7 +17,7 @@ from jboot.inference._cautions import about_run
 from jboot.inference._intervals import Interval, Request, bounds
 from jboot.inference._moments import covariance
 from jboot.inference._run import Run, resample
-from jboot.inference._summary import Summary, summarise
+from jboot.inference._summary import Summary, Tabular, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ def draw(result: Any, *arguments: Any) -> "Figure":
 
 
 @record
-class Bootstrap:
+class Bootstrap(Tabular):
     """The result of `jb.bootstrap`: an immutable pytree.
 
     Values have the structure of the statistic's own value, in the array library of the data.
@@ -184,7 +184,8 @@ class Bootstrap:
         self, method: str | None = None, level: float = 0.95, alternative: str = "two-sided", **options: Any
     ) -> Summary:
         """A table of the estimate, bias, standard error and interval, for the arguments of `interval`."""
-        return summarise(self._known("summary"), Request.read(method, level, alternative, **options))
+        self._check_known("summary")
+        return summarise(self._run, Request.read(method, level, alternative, **options))
 
     def plot(
         self,
@@ -199,14 +200,8 @@ class Bootstrap:
 
         It takes the arguments of `interval`. `select` picks values, by label or position.
         """
-        self._known("plot")
+        self._check_known("plot")
         return draw(self, Request.read(method, level, alternative, **options), select)
-
-    def __repr__(self) -> str:
-        return repr(self._table()) if self._is_showable() else self._outline()
-
-    def _repr_html_(self) -> str | None:
-        return self._table()._repr_html_() if self._is_showable() else None
 
     def _table(self) -> Summary:
         try:
@@ -214,29 +209,11 @@ class Bootstrap:
         except ValueError as error:  # a repr must not fail for want of a jackknife
             return summarise(self._run, Request.read("percentile", 0.95, "two-sided"), (f"{error}.",))
 
-    def _is_showable(self) -> bool:
-        estimate = self._run.estimate
-        return (
-            isinstance(estimate, np.ndarray | jax.Array) and estimate.ndim == 1 and not is_traced(self._run)
-        )
-
-    def _outline(self) -> str:
-        if not isinstance(self._run.replicates, np.ndarray | jax.Array):  # as after jax.tree.map
-            return "Bootstrap(...)"
-        batch = self._run.estimate.shape[:-1]
-        state = f"in a batch of shape {batch}" if batch else "traced"
-        return f"Bootstrap({self.n_resamples:,} resamples, {state})"
+    def _flat_estimate(self) -> Array:
+        return self._run.estimate
 
     def _single(self, name: str) -> Run:
-        if self._run.estimate.ndim > 1:
-            raise ValueError(
-                f"{name}() needs one result, not a batch; take one with jax.tree.map(lambda a: a[i], r)"
-            )
-        return self._run
-
-    def _known(self, name: str) -> Run:
-        if is_traced(self._single(name)):
-            raise TypeError(f"{name}() needs known values; return the result from jit, vmap or grad first")
+        self._check_single(name)
         return self._run
 
     def _each(self, compute: Callable[[Run], Any], *, scoped: bool = True) -> Any:

@@ -75,24 +75,23 @@ def resample(
         f"n_resamples={first + count:,} is too large: the replicates, of {size:,} values each,",
         "lower n_resamples, or return fewer values",
     )
-    values, raised, error = problem.evaluate(draws(words, len(problem.setting.plans), count, first))
+    values, known, error = problem.evaluate(draws(words, len(problem.setting.plans), count, first))
+    if error is not None and count > 10 and np.all(known != 0):
+        error.add_note("The statistic worked on the sample, but raised this on every resample.")
+        raise error
     with problem.precision.scope():
-        status = _status(values)
-        if raised is not None and error is not None:
-            if raised.all() and count > 10:
-                error.add_note("The statistic worked on the sample, but raised this on every resample.")
-                raise error
-            status[raised] = Status.RAISED
+        status = _status(values, known)
         if earlier is not None:
             values, status = _append(earlier.replicates, values), _append(earlier.status, status)
     return Run(problem, words, values, status), error
 
 
 @portable
-def _status(values: Array) -> Array:
+def _status(values: Array, known: Array | None) -> Array:
     xp = namespace(values)
     ok, not_finite = np.int8(Status.OK), np.int8(Status.NOT_FINITE)
-    return xp.concatenate([xp.where(xp.isfinite(slab).all(1), ok, not_finite) for slab in slabs(values)])
+    status = xp.concatenate([xp.where(xp.isfinite(slab).all(1), ok, not_finite) for slab in slabs(values)])
+    return status if known is None else xp.where(known != ok, known, status)
 
 
 @portable

@@ -9,6 +9,7 @@ from jboot._arrays.portable import Array, is_traced, namespace, portable, root
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.problem import Problem
 from jboot._engine.sources import draws, inner_draws
+from jboot._engine.supplied import Supplied
 from jboot.inference._influence import influence_variance, is_differentiable
 from jboot.inference._moments import moments
 
@@ -25,6 +26,17 @@ def scales(
 ) -> Scales:
     """`variance` is a statistic, "influence", "bootstrap", or `None` to choose between those two."""
     outer = draws(words, len(problem.setting.plans), count)
+    if isinstance(problem.program, Supplied):
+        if callable(variance) or (variance == "bootstrap" and not problem.program.resamples_rows):
+            raise ValueError(
+                "a fit is studentized by its own standard errors, or under the pairs scheme by "
+                "variance='bootstrap'; leave variance and n_inner out"
+            )
+        with problem.precision.scope():
+            if variance in (None, "influence") and (
+                found := problem.program.variances(outer, problem.setting.pace)
+            ):
+                return _roots(*found, problem.estimate)
     if callable(variance):
         given = bind_as_drawn(variance, problem.setting, "variance")
         if given.layout.size != problem.layout.size:

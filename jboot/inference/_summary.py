@@ -6,9 +6,10 @@ import math
 import textwrap
 from typing import Any
 
+import jax
 import numpy as np
 
-from jboot._arrays.portable import to_host
+from jboot._arrays.portable import is_traced, to_host
 from jboot.inference._cautions import about_run
 from jboot.inference._intervals import Request, bounds
 from jboot.inference._run import Run
@@ -22,13 +23,13 @@ class Summary:
     """The table that `print` shows. `to_dict()` gives its columns, ready for a data frame."""
 
     _title: str
-    _interval: str
+    _headings: tuple[str, ...]
     _labels: tuple[str, ...]
     _columns: dict[str, np.ndarray]
     _notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """The columns label, estimate, bias, standard_error, low and high."""
+        """The columns: label, estimate and standard_error, and for a bootstrap bias, low and high."""
         return {"label": list(self._labels)} | {
             name: column.tolist() for name, column in self._columns.items()
         }
@@ -51,7 +52,7 @@ class Summary:
         )
 
     def _rows(self) -> list[list[str]]:
-        rows = [["", "estimate", "bias", "std. error", f"{self._interval} low", "high"]]
+        rows = [["", *self._headings]]
         for index, label in enumerate(self._labels[:_MOST_ROWS_SHOWN]):
             error = self._columns["standard_error"][index]
             rows.append([label, *(format_number(column[index], error) for column in self._columns.values())])
@@ -60,6 +61,43 @@ class Summary:
     def _footer(self) -> list[str]:
         hidden = len(self._labels) - _MOST_ROWS_SHOWN
         return [f"{hidden:,} more rows are in summary().to_dict()."] * (hidden > 0) + list(self._notes)
+
+
+class Tabular:
+    """A result that shows as a table, where it is a single one with known values."""
+
+    def _table(self) -> Summary:
+        raise NotImplementedError
+
+    def _flat_estimate(self) -> Any:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self._table()) if self._is_showable() else self._outline()
+
+    def _repr_html_(self) -> str | None:
+        return self._table()._repr_html_() if self._is_showable() else None
+
+    def _is_showable(self) -> bool:
+        estimate = self._flat_estimate()
+        return isinstance(estimate, np.ndarray | jax.Array) and estimate.ndim == 1 and not is_traced(self)
+
+    def _outline(self) -> str:
+        estimate, state = self._flat_estimate(), "..."  # jax.tree.map may have put anything there
+        if isinstance(estimate, np.ndarray | jax.Array):
+            state = f"a batch of shape {estimate.shape[:-1]}" if estimate.ndim > 1 else "traced"
+        return f"{type(self).__name__}({state})"
+
+    def _check_single(self, name: str) -> None:
+        if self._flat_estimate().ndim > 1:
+            raise ValueError(
+                f"{name}() needs one result, not a batch; take one with jax.tree.map(lambda a: a[i], r)"
+            )
+
+    def _check_known(self, name: str) -> None:
+        self._check_single(name)
+        if is_traced(self):
+            raise TypeError(f"{name}() needs known values; return the result from jit, vmap or grad first")
 
 
 def format_number(value: float, error: float) -> str:
@@ -84,7 +122,7 @@ def describe_run(run: Run) -> str:
         sizes[-1] += "" if plan.strata is None else f" in {len(plan.stratum_sizes):,} strata"
         sizes[-1] += "" if plan.sampling_weights is None else " with weights"
     engine = "host" if run.problem.on_host else "compiled"
-    return f"Bootstrap of {' and '.join(sizes)}: {run.count:,} resamples, {engine}"
+    return f"{setting.title} of {' and '.join(sizes)}: {run.count:,} resamples, {engine}"
 
 
 def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> Summary:
@@ -94,4 +132,5 @@ def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> 
     columns = {"estimate": to_host(run.estimate), "bias": found.bias, "standard_error": found.standard_error}
     columns |= {"low": limits[0], "high": limits[1]}
     all_notes = (*omitted, *about_run(run), *notes, *extra_notes)
-    return Summary(describe_run(run), describe_interval(request), run.labels, columns, all_notes)
+    headings = "estimate", "bias", "std. error", f"{describe_interval(request)} low", "high"
+    return Summary(describe_run(run), headings, run.labels, columns, all_notes)

@@ -57,6 +57,8 @@ _NAMED = {
     "logit": Transform(_logit, _logistic),
     "arctanh": Transform(_either("arctanh"), _either("tanh")),
     "sqrt": Transform(_either("sqrt"), lambda y: namespace(y).maximum(y, 0) ** 2),
+    "reciprocal": Transform(lambda x: 1 / x, lambda y: 1 / y),
+    "square": Transform(lambda x: x * x, _either("sqrt")),
 }
 
 

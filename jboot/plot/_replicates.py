@@ -9,6 +9,7 @@ from jboot.inference._intervals import Request, bounds
 from jboot.inference._quantiles import normal_cdf, normal_quantile
 from jboot.inference._result import Bootstrap
 from jboot.inference._summary import describe_interval, format_number
+from jboot.plot._figures import AS_TEXT, BLUE, ORANGE, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,34 +17,24 @@ if TYPE_CHECKING:
 
 MOST_VALUES = 12
 _MOST_BARS, _MOST_POINTS = 60, 1000
-_BLUE, _ORANGE = "#4878a8", "#d1642a"
 
 
 def draw_replicates(result: Bootstrap, request: Request, select: Any) -> "Figure":
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "plot() needs matplotlib: pip install matplotlib, or install jboot with its extra, jboot[plot]"
-        ) from error
     run = result._run
     chosen = _positions(select, run.labels)
     (limits, _), notes = bounds(run, request)
     warn(notes)
-    size = (9, 0.4 + 3 * len(chosen))
-    figure, axes = pyplot.subplots(len(chosen), 2, figsize=size, squeeze=False, layout="constrained")
+    figure, axes = panels(len(chosen), 2, (9, 0.4 + 3 * len(chosen)))
     for index, (left, right) in zip(chosen, axes, strict=True):
         values = np.asarray(run.replicates)[:, index]
         values = np.sort(values[np.isfinite(values)]).astype(np.float64, copy=False)
         estimate, spread = float(run.estimate[index]), float(run.moments.standard_error[index])
         _histogram(left, values, estimate, limits[:, index], spread, describe_interval(request))
         _normal_qq(right, values)
-        left.set_xlabel(run.labels[index], parse_math=False, usetex=False)
-        right.set_ylabel(run.labels[index], parse_math=False, usetex=False)
+        left.set_xlabel(run.labels[index], **AS_TEXT)
+        right.set_ylabel(run.labels[index], **AS_TEXT)
         if len(values) < run.count:
             left.set_ylabel(f"resamples ({run.count - len(values):,} failed)")
-        for panel in (left, right):
-            panel.spines[["top", "right"]].set_visible(False)
     return figure
 
 
@@ -69,13 +60,11 @@ def _histogram(
 ) -> None:
     if len(values):
         counts, edges = np.histogram(values, _edges(values))
-        axes.stairs(counts, edges, fill=True, color=_BLUE, alpha=0.6)
+        axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.6)
     axes.axvline(estimate, color="black", label=f"estimate {format_number(estimate, error)}")
     low, high = (format_number(limit, error) for limit in limits)
     for number, limit in enumerate(limits[np.isfinite(limits)]):
-        axes.axvline(
-            limit, color=_ORANGE, linestyle="--", label=None if number else f"{name} [{low}, {high}]"
-        )
+        axes.axvline(limit, color=ORANGE, linestyle="--", label=None if number else f"{name} [{low}, {high}]")
     axes.set_ylabel("resamples")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
 
@@ -101,4 +90,4 @@ def _normal_qq(axes: "Axes", values: np.ndarray) -> None:
         ranks = np.unique((normal_cdf(np.linspace(-reach, reach, _MOST_POINTS)) * len(values)).astype(int))
     z = normal_quantile((ranks + 0.5) / len(values))
     axes.plot(z, values.mean() + values.std() * z, color="black", linewidth=1)
-    axes.plot(z, values[ranks], ".", color=_BLUE, markersize=4)
+    axes.plot(z, values[ranks], ".", color=BLUE, markersize=4)

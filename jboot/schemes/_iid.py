@@ -7,8 +7,7 @@ import jax
 import numpy as np
 
 from jboot._arrays.checks import MAX_COUNT
-from jboot._arrays.labels import encode, read_row_values
-from jboot._arrays.libraries import is_numeric
+from jboot._arrays.labels import check_known, check_weights, encode, read_row_values
 from jboot._arrays.missing import complete_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Independent, Sample
@@ -61,16 +60,12 @@ class IID:
         }
         values = {role: column.values for role, column in found.items()}
         for role in ("strata", "clusters"):
-            if is_traced(values.get(role)):
-                raise TypeError(
-                    f"{role} are traced, but their values decide the shape of the computation; "
-                    "close over the labels instead of passing them through jit, vmap or grad"
-                )
+            check_known(values.get(role), role)
         roles = tuple((role, column.address) for role, column in found.items() if column.address is not None)
         sample = dataclasses.replace(sample, roles=roles)
         if (rows := complete_rows(sample, values, nan_policy)) is not None:
             sample, values = sample.subset(rows), {role: column[rows] for role, column in values.items()}
-        return sample, _plan(len(sample), sample.name, **values)
+        return sample, plan_of(len(sample), sample.name, **values)
 
 
 class _Fixed:
@@ -98,7 +93,7 @@ def _share(given: Any, role: str, number: int, n_samples: int) -> Any:
     return given
 
 
-def _plan(
+def plan_of(
     n_rows: int, name: str, strata: Array = None, clusters: Array = None, weights: Array = None
 ) -> Plan:
     if not 2 <= n_rows <= MAX_COUNT // 2:
@@ -145,15 +140,7 @@ def _strata_of_clusters(codes: np.ndarray, clusters: Groups, labels: np.ndarray)
 
 def _scaled(weights: Array) -> Array:
     """Sampling weights in count units."""
-    if not is_numeric(weights) or weights.dtype.kind == "c":
-        raise TypeError(f"weights must be real numbers, not text or {weights.dtype.name}")
+    check_weights(weights)
     if not is_traced(weights):
         weights = weights.astype(np.float64)
-        bad = ~np.isfinite(weights) | (weights < 0)
-        if bad.any():
-            raise ValueError(
-                f"weights must be finite and not negative, but row {bad.argmax()} has {weights[bad][0]}"
-            )
-        if not weights.any():
-            raise ValueError("weights are all zero")
     return weights / weights.mean()

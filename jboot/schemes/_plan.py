@@ -154,11 +154,20 @@ class Plan:
 
     def centre(self, values: Array, counts: Array) -> Array:
         """A value for each unit, less its stratum's mean under these counts."""
+        return values - self.stratum_means(values, counts)
+
+    def stratum_means(self, values: Array, counts: Array) -> Array:
+        """What `centre` subtracts. `values` has the units along its first axis."""
+        counts = counts.reshape(-1, *[1] * (values.ndim - 1))
         if self.strata is None:
-            return values - (counts * values).sum() / counts.sum()
+            return (counts * values).sum(0) / counts.sum()
         of_unit, n_strata = self.strata.of_item, len(self.strata.size)
         means = group_totals(counts * values, of_unit, n_strata) / group_totals(counts, of_unit, n_strata)
-        return values - take(means, of_unit)
+        return take(means, of_unit)
+
+    def by_unit(self, values: Array) -> Array:
+        """The totals of each unit's rows, which lie along the first axis."""
+        return values if self.clusters is None else group_totals(values, self.clusters.of_item, self.capacity)
 
     def astype(self, dtype: np.dtype) -> "Plan":
         if self.sampling_weights is None:

@@ -1,0 +1,95 @@
+"""Calls of a user's function from Python, and what it returns laid flat."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jboot._arrays.libraries import read_array
+from jboot._arrays.portable import Array
+from jboot._arrays.tables import as_table
+from jboot._arrays.trees import Layout, Slot, flatten, result_dtype
+from jboot._engine.progress import Progress
+from jboot._status import Status
+
+# What a statistic that worked on the sample raises when a resample does not suit it: a group is
+# absent, a matrix singular, a fit lost. Any other error is a bug, and surfaces.
+_RESAMPLE_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)
+
+
+class Outcome(NamedTuple):
+    values: Array
+    status: Array = None
+    """Where it is known why a resample failed, its `Status`."""
+    error: Exception | None = None
+    """The first error that a statistic on the host raised."""
+
+
+def read_result(value: Any, working: np.dtype) -> tuple[np.ndarray, Layout]:
+    """A value laid flat, and the layout that later ones must match."""
+    leaves, structure = flatten(value)
+    arrays, slots = zip(*map(_read_value, leaves), strict=True) if leaves else ((), ())
+    dtype = result_dtype((array.dtype for array in arrays), working)
+    return np.concatenate([array.ravel() for array in arrays]).astype(dtype), Layout(structure, slots)
+
+
+def call_on_each(
+    call: Callable[[Any], Any],
+    arguments: Iterable[Any],
+    count: int,
+    layout: Layout,
+    dtype: np.dtype,
+    show: bool | None,
+) -> Outcome:
+    values, status = np.full((count, layout.size), np.nan, dtype), np.zeros(count, np.int8)
+    first_error = None
+    with Progress(count, show) as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # "mean of empty slice": the status says so, once
+        for number, argument in enumerate(arguments):
+            try:
+                _store(call(argument), layout, values[number])
+            except _RESAMPLE_ERRORS as error:
+                values[number], status[number], first_error = np.nan, Status.RAISED, first_error or error
+            progress.advance(1)
+    return Outcome(values, status, first_error)
+
+
+def _read_value(leaf: Any) -> tuple[np.ndarray, Slot]:
+    """One array of a statistic's value, with the names that a series or frame gives its entries."""
+    table = as_table(leaf, "the statistic's value")
+    if table is None:
+        array = np.asarray(read_array(leaf, "the statistic's value")[0])
+        return array, Slot(array.shape)
+    array = np.stack(list(table.columns.values()), axis=-1)
+    index = getattr(leaf, "index", None)
+    names = None if index is None or callable(index) else tuple(map(str, index))
+    if table.is_frame:
+        return array, Slot(array.shape, (names, tuple(map(str, table.columns))))
+    return array[:, 0], Slot((len(array),), (names,))
+
+
+def _store(value: Any, layout: Layout, row: np.ndarray) -> None:
+    if isinstance(value, float) and layout.size == 1:
+        row[0] = value
+        return
+    start = 0
+    for leaf, slot in zip(layout.structure.leaves_of(value), layout.slots, strict=True):
+        row[start : start + slot.size] = _align(*_read_value(leaf), slot).ravel()
+        start += slot.size
+
+
+def _align(array: np.ndarray, found: Slot, wanted: Slot) -> np.ndarray:
+    """Match named entries by name: `value_counts` changes their order, and `groupby` may lack some."""
+    for axis, (names, expected) in enumerate(zip(found.axis_names, wanted.axis_names, strict=False)):
+        if names is None or expected is None or names == expected:
+            continue
+        place = {name: index for index, name in enumerate(names)}
+        if len(place) == len(names) and place.keys() <= set(expected):
+            absent = np.full_like(array.take([0], axis), np.nan, float)
+            array = np.concatenate([array, absent], axis).take(
+                [place.get(name, -1) for name in expected], axis
+            )
+    if array.shape != wanted.shape:
+        raise ValueError(f"the statistic returned shape {array.shape}, but {wanted.shape} on the sample")
+    return array

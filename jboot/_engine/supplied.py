@@ -1,0 +1,36 @@
+"""What a field, such as regression, gives the engine in place of a statistic."""
+
+import abc
+
+from jboot._arrays.portable import Array
+from jboot._engine.calls import Outcome
+from jboot._engine.loop import Pace
+from jboot._engine.sources import Source
+from jboot.schemes._plan import Plan
+
+
+class Supplied(abc.ABC):
+    """A program that knows more about its own errors than resampling could find out."""
+
+    plans: tuple[Plan, ...]
+
+    @property
+    @abc.abstractmethod
+    def on_host(self) -> bool: ...
+
+    @property
+    @abc.abstractmethod
+    def resamples_rows(self) -> bool:
+        """Whether a resample is itself a sample of rows, which can be resampled in turn."""
+
+    @abc.abstractmethod
+    def evaluate(self, source: Source, pace: Pace) -> Outcome:
+        """The values of each resample, with NaN and a status for those that fail."""
+
+    @abc.abstractmethod
+    def variances(self, source: Source, pace: Pace) -> tuple[Array, Array] | None:
+        """Of the estimate, and within each resample; or `None` if there is no formula."""
+
+    @abc.abstractmethod
+    def acceleration(self, *, is_large: bool) -> Array | None:
+        """BCa's, or `None` if the jackknife should give it."""

@@ -1,0 +1,27 @@
+"""How flat values go back to the caller."""
+
+import dataclasses
+from typing import Any
+
+from jboot._arrays.libraries import Library
+from jboot._arrays.portable import Array, to_host
+from jboot._arrays.precision import Precision
+from jboot._arrays.trees import Layout
+
+
+@dataclasses.dataclass(frozen=True)
+class Form:
+    layout: Layout
+    library: Library
+    precision: Precision
+    name: str
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.layout.labels(self.name)
+
+    def shaped(self, flat: Array) -> Any:
+        """The caller's tree, from the last axis of `flat`."""
+        with self.precision.scope():
+            leaves = self.layout.split(to_host(flat))
+        return self.layout.structure.build(map(self.library.export, leaves))

@@ -1,0 +1,26 @@
+"""`Significance`: the result of a resampling test."""
+
+import dataclasses
+from typing import Any
+
+from jboot._arrays.portable import STATIC, record
+
+
+@record
+class Significance:
+    """A test's statistic and p-value. Resamples that tie with the sample count as extreme."""
+
+    statistic: Any
+    pvalue: Any
+    """The share of all resamples if `exact`, and otherwise (1 + count) / (1 + B), which is never 0."""
+    exact: bool = dataclasses.field(metadata=STATIC)
+    """Whether every possible resample was enumerated."""
+    n_resamples: int = dataclasses.field(metadata=STATIC)
+    alternative: str = dataclasses.field(metadata=STATIC)
+    rule: str = dataclasses.field(metadata=STATIC)
+    """Which resamples count as extreme."""
+    key: Any
+
+    def __repr__(self) -> str:
+        fields = f"statistic={self.statistic}, pvalue={self.pvalue}, exact={self.exact}"
+        return f"Significance({fields}, n_resamples={self.n_resamples}, rule={self.rule!r})"

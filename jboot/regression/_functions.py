@@ -1,0 +1,100 @@
+"""A user's model or loss, traced as a function of flat parameters."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jboot._arrays.libraries import common_library, is_numeric, read_array
+from jboot._arrays.portable import Array
+from jboot._arrays.precision import choose_precision
+from jboot._arrays.samples import Sample
+from jboot._arrays.tracing import Traced, trace
+from jboot._arrays.trees import Layout, Slot, flatten, ravel
+from jboot.inference._form import Form
+from jboot.regression._rows import check_finite
+
+MOST_PARAMETERS = 2000
+
+
+@dataclasses.dataclass(frozen=True)
+class RowFunction:
+    """`function(params, data)`, which gives a value for each row. `name` is its argument's."""
+
+    function: Callable[[Any, Any], Any]
+    name: str
+    form: Form
+
+    def on(self, sample: Sample) -> tuple[Traced, tuple[Array, ...]]:
+        """The function of flat parameters and the sample's arrays, and those arrays."""
+        layout, precision = self.form.layout, self.form.precision
+        # Text columns may be there only to serve as labels.
+        columns = [precision.cast(c) if is_numeric(c.values) else None for c in sample.columns()]
+        arrays = tuple(column for column in columns if column is not None)
+
+        def flat(params: Array, *given: Array) -> list[Array]:
+            remaining = iter(given)
+            data = sample.assemble([None if column is None else next(remaining) for column in columns])
+            return [
+                self._checked(self.function(layout.structure.build(layout.split(params)), data), len(sample))
+            ]
+
+        try:
+            return trace(flat, jax.ShapeDtypeStruct((layout.size,), precision.dtype), *arrays), arrays
+        except jax.errors.JAXTypeError as error:
+            raise TypeError(
+                f"{self.name} cannot be traced by JAX; write it with jax.numpy in place of numpy, math or "
+                "scipy, and with jnp.where in place of an if"
+            ) from error
+        except (TypeError, AttributeError) as error:
+            for column in sample.columns():
+                if not is_numeric(column.values):
+                    error.add_note(f"{column.description} holds no numbers, so {self.name} gets None for it.")
+            raise
+
+    def _checked(self, value: Any, n_rows: int) -> Array:
+        if not hasattr(value, "shape") or value.dtype.kind == "c":
+            raise TypeError(f"{self.name} must return an array of real numbers, got {value!r}")
+        if value.shape != (n_rows,) and (value.shape or self.name == "loss"):
+            raise ValueError(
+                f"{self.name} must give a value for each of the {n_rows} rows, but gave shape {value.shape}"
+            )
+        return jnp.broadcast_to(jnp.asarray(value).astype(self.form.precision.dtype), (n_rows,))
+
+
+def bind_function(
+    function: Any, name: str, start: Any, samples: Sequence[Sample], others: Any
+) -> tuple[RowFunction, Traced, tuple[Array, ...], Array]:
+    """The function, its trace on the first sample with that sample's arrays, and the flat start."""
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of (params, data), got {type(function).__name__}")
+    leaves, structure = flatten(start)
+    arrays = [read_numbers(leaf, "start") for leaf in leaves]
+    layout = Layout(structure, tuple(Slot(array.shape) for array in arrays))
+    if not 1 <= layout.size <= MOST_PARAMETERS:
+        raise ValueError(f"start must hold 1 to {MOST_PARAMETERS:,} parameters, but holds {layout.size:,}")
+    library, precision = (
+        common_library([s.library for s in samples]),
+        choose_precision(samples, (arrays, others)),
+    )
+    while True:
+        bound = RowFunction(function, name, Form(layout, library, precision, "params"))
+        with precision.scope():
+            traced, data = bound.on(samples[0])
+        # Only tracing can tell that it closes over values that are being differentiated.
+        if (narrower := choose_precision(samples, (arrays, others, traced))) == precision:
+            break
+        precision = narrower
+    with precision.scope():
+        flat = ravel(arrays, precision.dtype)
+    check_finite(flat, "start")
+    return bound, traced, data, flat
+
+
+def read_numbers(leaf: Any, name: str) -> Array:
+    array, _ = read_array(leaf, name)
+    if not is_numeric(array) or array.dtype.kind == "c":
+        raise TypeError(f"{name} must hold real numbers, got {leaf!r}")
+    return array

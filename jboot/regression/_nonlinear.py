@@ -1,0 +1,157 @@
+"""`nonlinear`: least squares by Levenberg-Marquardt."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+
+from jboot._arrays.checks import check_count
+from jboot._arrays.portable import STATIC, Array, compiled, is_traced, record
+from jboot._arrays.samples import read_sample
+from jboot._solvers import levenberg
+from jboot._solvers.algebra import whitening
+from jboot._solvers.curve import Curve, values_and_jacobian
+from jboot._solvers.implicit import at_minimum
+from jboot.regression._bounds import read_bounds
+from jboot.regression._functions import RowFunction, bind_function
+from jboot.regression._least_squares import LeastSquaresFit
+from jboot.regression._model import Model, Solution
+from jboot.regression._points import Points, numeric_predictors
+from jboot.regression._rows import check_enough, choose_rows, described, read_response, response_of
+
+MAX_STEPS = 1000
+_REFIT_OFFSET = 1e-7
+"""A last Gauss-Newton step follows, so refits end nearer than this."""
+
+
+@record
+class NonlinearModel(Model):
+    curve: Curve
+    basis: Array
+    first: Solution
+    condition: Array
+    """Of the Jacobian with scaled columns. It is NaN if autodiff gave a NaN."""
+    effort: levenberg.Effort = dataclasses.field(metadata=STATIC)
+    traced: bool = dataclasses.field(default=True, metadata=STATIC)
+
+    @property
+    def w(self) -> Array:
+        return self.curve.w
+
+    def reweighted(self, counts: Array) -> Solution:
+        return self._refit(dataclasses.replace(self.curve, w=self.w * counts))
+
+    def perturbed(self, errors: Array) -> Solution:
+        return self._refit(dataclasses.replace(self.curve, y=self.curve.y - self.first.residuals + errors))
+
+    def prepared(self, *, for_pairs: bool, traced: bool) -> "NonlinearModel":
+        """What the first fit showed to be needless is dropped."""
+        if is_traced(self.condition):
+            return self
+        is_mild = bool(self.condition < np.finfo(self.w.dtype).eps ** -0.25)
+        curve = dataclasses.replace(self.curve, guarded=bool(np.isnan(self.condition)))
+        return dataclasses.replace(
+            self, curve=curve, effort=dataclasses.replace(self.effort, by_qr=not is_mild), traced=traced
+        )
+
+    @property
+    def cells(self) -> int:
+        return max(super().cells, len(self.basis) * getattr(self.curve.model, "cells", 0))
+
+    def _refit(self, curve: Curve) -> Solution:
+        found = levenberg.descend(curve, self.first.params, self.effort, 1e-7)
+        return _solution(curve, found, self.basis, self.traced)
+
+
+def _solution(curve: Curve, found: levenberg.Outcome, basis: Array, traced: bool) -> Solution:
+    if not traced:
+        return Solution.of_least_squares(
+            found.params, found.status, *curve.linearise(found.params), curve.w, basis
+        )
+    residuals_at = curve.residuals_near(found.params)
+    free = jnp.where(found.is_free[:, None] & found.is_free & jnp.isfinite(basis), basis, 0)
+    params = at_minimum(lambda p: (curve.w * residuals_at(p) ** 2).sum(), found.params, free)
+    residuals, slopes = values_and_jacobian(residuals_at, params)
+    return Solution.of_least_squares(params, found.status, residuals, -slopes, curve.w, basis)
+
+
+def solve_nonlinear(curve: Curve, start: Array, *, max_steps: int, traced: bool) -> NonlinearModel:
+    found = levenberg.search(curve, start, max_steps)
+    known = jax.lax.stop_gradient(curve)
+    _, jacobian = known.linearise(found.params)
+    basis, _ = whitening(jacobian, known.w)
+    condition = jnp.linalg.norm(basis * jnp.sqrt((known.w * jacobian**2).sum(1))[:, None])
+    condition = jnp.where(jnp.isfinite(known.by_autodiff(found.params)[1]).all(), condition, np.nan)
+    effort = levenberg.Effort(True, _REFIT_OFFSET, max_steps)
+    return NonlinearModel(curve, basis, _solution(curve, found, basis, traced), condition, effort)
+
+
+_compiled_solve = compiled(solve_nonlinear)
+
+
+def fit_curve(curve: Curve, start: Array, max_steps: int, *about: Any) -> LeastSquaresFit:
+    """`about` is the rows, the form, the observed points, and how to predict."""
+    model = _compiled_solve(curve, start, max_steps=max_steps, traced=is_traced(curve, start))
+    rows, form, *rest = about
+    fit = LeastSquaresFit._of(model, model.first, rows, form, "Nonlinear fit", *rest)
+    fit._announce("Try another start, bounds, or a larger max_steps.")
+    return fit
+
+
+def nonlinear(
+    model: Callable[[Any, Any], Any],
+    x: Any,
+    y: Any,
+    start: Any,
+    *,
+    weights: Any = None,
+    bounds: tuple[Any, Any] | None = None,
+    nan_policy: str = "raise",
+    max_steps: int = MAX_STEPS,
+) -> LeastSquaresFit:
+    """Fit `model(params, x)` to `y` by least squares (Levenberg 1944, Marquardt 1963).
+
+    Args:
+        model: Written with `jax.numpy`. It gives a value for each row.
+        x: An array, a frame, or a tuple or dict of arrays, with a row for each value of `y`.
+        start: The first guess at the parameters, as any pytree of numbers.
+        weights: The precision of each row, or a column's name. Rows of weight zero are left out.
+        bounds: `(lower, upper)`, each `None`, one number, or shaped like `start`.
+        nan_policy: For rows with a missing value: "raise" or "omit".
+        max_steps: The most steps of one descent. A fit that stops short warns, and is not `converged`.
+
+    >>> import jboot as jb
+    >>> x, y = [1.0, 2.0, 4.0, 8.0, 16.0], [1.1, 1.9, 4.2, 7.1, 12.5]
+    >>> fit = jb.regression.nonlinear(lambda p, x: p["v"] * x / (p["k"] + x), x, y, {"v": 10, "k": 10})
+    >>> {name: round(float(value), 2) for name, value in fit.params.items()}
+    {'v': 44.63, 'k': 41.26}
+    """
+    max_steps, predictors, response = (
+        check_count(max_steps, "max_steps"),
+        read_sample(x, "x"),
+        read_response(y),
+    )
+    rows, w = choose_rows(predictors, described(predictors, response), weights, nan_policy)
+    predictors, response = rows.of(predictors), rows.of(response)
+    function, traced, arrays, flat = bind_function(model, "model", start, [predictors, response], w)
+    form = function.form
+    check_enough(len(rows), len(flat))
+    with form.precision.scope():
+        values, name = response_of(response, form.precision)
+        curve = Curve(traced, arrays, values, w.astype(flat.dtype), read_bounds(bounds, flat, form.layout))
+        observed = Points(*numeric_predictors(predictors), values, name)
+        return fit_curve(curve, flat, max_steps, rows, form, observed, functools.partial(_curve_at, function))
+
+
+def _curve_at(function: RowFunction, x: Any) -> tuple[Partial, Points]:
+    sample = read_sample(x, "x")
+    return Partial(_evaluate, *function.on(sample)), Points(*numeric_predictors(sample))
+
+
+def _evaluate(model: Callable[..., list[Array]], arrays: tuple[Array, ...], params: Array) -> list[Array]:
+    return model(params, *arrays)

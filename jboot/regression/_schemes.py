@@ -1,0 +1,127 @@
+"""Schemes that keep the predictors, and add new errors to the fitted values."""
+
+import dataclasses
+from typing import Any
+
+from jboot._arrays.checks import check_choice
+from jboot._arrays.portable import Array, is_traced, namespace, portable, root
+from jboot._solvers.algebra import least_pivot
+from jboot.regression._errors import Multiplied, Shuffled
+from jboot.regression._model import Solution
+from jboot.regression._rows import Rows
+from jboot.schemes import IID
+from jboot.schemes._multipliers import LAWS, MultiplierPlan
+from jboot.schemes._plan import Plan
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Residual:
+    """Draw errors from the centred residuals (Efron 1979). It assumes that they have one law.
+
+    Args:
+        modified: Whether to divide each by sqrt(1 - leverage) first. Raw residuals are too small by
+            about sqrt(1 - p / n).
+        strata: Labels of groups that each keep to their own residuals.
+        clusters: Labels of groups of one size, whose residuals are drawn as a whole and in order.
+    """
+
+    modified: bool = False
+    strata: Any = None
+    clusters: Any = None
+
+    def _errors(self, rows: Rows, first: Solution, w: Array) -> tuple[Plan, Shuffled]:
+        plan = rows.plan(strata=self.strata, clusters=self.clusters)
+        if plan.cluster_size is None:
+            raise ValueError("Residual can exchange only clusters of one size; use Wild(clusters=...)")
+        return plan, Shuffled.of(plan, _residuals(first, w, self.modified), w)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Wild:
+    """Keep each residual in its row, times a random multiplier (Wu 1986). Variances may differ.
+
+    Args:
+        multiplier: "rademacher" (a sign), "mammen" (which keeps skewness), "webb" (six values, for
+            few clusters), or "normal".
+        modified: Whether to divide each residual by sqrt(1 - leverage), which gives HC2 for HC0.
+        clusters: Labels of groups whose rows share a multiplier.
+    """
+
+    multiplier: str = "rademacher"
+    _: dataclasses.KW_ONLY
+    modified: bool = False
+    clusters: Any = None
+
+    def __post_init__(self) -> None:
+        check_choice(self.multiplier, "multiplier", LAWS)
+
+    def _errors(self, rows: Rows, first: Solution, w: Array) -> tuple[Plan, Multiplied]:
+        plan = MultiplierPlan.over(rows.plan(clusters=self.clusters), self.multiplier, w.dtype)
+        return plan, Multiplied(_residuals(first, w, self.modified))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Parametric:
+    """Draw normal errors with the variance RSS / (n - p).
+
+    Args:
+        strata: Labels of groups that each have a variance of their own.
+    """
+
+    strata: Any = None
+
+    def _errors(self, rows: Rows, first: Solution, w: Array) -> tuple[Plan, Multiplied]:
+        plan = MultiplierPlan.over(rows.plan(strata=self.strata), "normal", w.dtype)
+        return plan, Multiplied(_standard_deviations(plan, first, w))
+
+
+Scheme = IID | Residual | Wild | Parametric
+_NAMED = {"pairs": IID, "residual": Residual, "wild": Wild, "parametric": Parametric}
+
+
+def read_scheme(scheme: Any) -> tuple[Scheme, str]:
+    """The scheme, and its name."""
+    if isinstance(scheme, str):
+        scheme = _NAMED[check_choice(scheme, "scheme", _NAMED)]()
+    names = [name for name, kind in _NAMED.items() if isinstance(scheme, kind)]
+    if not names:
+        raise TypeError(
+            f"scheme must be one of {', '.join(map(repr, _NAMED))} or a scheme object, got {scheme!r}"
+        )
+    if isinstance(scheme, IID) and scheme.weights is not None:
+        raise ValueError("the scheme of a fit takes no weights; pass weights=... to the fit itself")
+    return scheme, names[0]
+
+
+def spare_shares(first: Solution, w: Array, rows: Rows, user: str) -> Array:
+    """1 - leverage, for a `user` that divides by it."""
+    spare = _spare(first, w)
+    if not is_traced(spare) and (exact := spare <= 0).any():
+        raise ValueError(
+            f"{user} is undefined, as row {rows.kept[exact][0]} has leverage 1: it alone fixes a parameter"
+        )
+    return spare
+
+
+@portable
+def _spare(first: Solution, w: Array) -> Array:
+    spare = 1 - first.leverages(w)
+    return namespace(spare).where(spare <= least_pivot(w.dtype), 0, spare)
+
+
+def _residuals(first: Solution, w: Array, modified: bool) -> Array:
+    """A row of leverage 1 has no residual to speak of, and keeps its zero."""
+    if not modified:
+        return first.residuals
+    spare = _spare(first, w)
+    xp = namespace(spare)
+    return first.residuals / xp.sqrt(xp.where(spare == 0, 1, spare))
+
+
+@portable
+def _standard_deviations(plan: Plan, first: Solution, w: Array) -> Array:
+    xp, has_weight = namespace(w, first.residuals), (w != 0).astype(w.dtype)
+    squares, spare = (
+        plan.stratum_means(v, has_weight) for v in (w * first.residuals**2, 1 - first.leverages(w))
+    )
+    return root(squares / xp.maximum(spare, least_pivot(w.dtype)) / xp.where(w == 0, 1, w))
