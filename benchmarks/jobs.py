@@ -1,15 +1,24 @@
 """What is timed: each job's data, and the ratios that jboot aims for."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+
+Call = Callable[[np.ndarray], Sequence[Any]]
+"""What a contender returns once it has imported its library: a function from data to 95% limits, or to a
+p-value. jboot adds their Monte Carlo errors, by which the answers are compared."""
+
+FITS = ("ols", "wild", "curve")
+N_CLUSTERS = 50
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
     title: str
     statistic: str
-    """"mean", "median", "plain" (a user's JAX function), "weighted" (a user's too) or "host"."""
+    """"mean", "median", "plain" (a user's JAX function), "weighted" (a user's too) "host", or a fit."""
     method: str
     sizes: tuple[int, ...]
     n_resamples: int
@@ -23,6 +32,12 @@ class Job:
 
     def samples(self) -> list[np.ndarray]:
         generator = np.random.default_rng(0)
+        if self.statistic == "curve":
+            x = np.linspace(0, 4, self.sizes[0])
+            return [np.c_[x, 2.5 * np.exp(-1.3 * x) + 0.5 + generator.normal(0, 0.1, len(x))]]
+        if self.statistic in FITS:
+            x = np.c_[np.ones(self.sizes[0]), generator.normal(size=(self.sizes[0], 4))]
+            return [np.c_[x, x @ [1, 0, 1, 2, 3] + generator.normal(size=len(x))]]
         return [generator.exponential(size=size) for size in self.sizes]
 
 
@@ -75,6 +90,21 @@ JOBS = {
     ),
     "small": Job(
         "Mean, BCa, n 20, B 999", "mean", "bca", (20,), 999, {"scipy": None, "foostrap": None}, repeats=100
+    ),
+    "ols": Job(
+        "Pairs OLS, n 1000, p 5, B 10^4", "ols", "percentile", (1000,), 10_000, {"numpy": 15}, repeats=30
+    ),
+    "wild": Job(
+        "Wild cluster test, n 10^4, 50 clusters, B 10^5", "wild", "p", (10_000,), 100_000, {"wildboottest": 1}
+    ),
+    "curve": Job(
+        "Nonlinear refits, p 3, n 30, B 2 x 10^4",
+        "curve",
+        "percentile",
+        (30,),
+        20_000,
+        {"curve_fit": 50, "optimistix": 10},
+        repeats=30,
     ),
     "memory-n": Job("Mean, BCa, n 10^6, B 1000", "mean", "bca", (10**6,), 1000, {}, repeats=1),
     "memory-median": Job("Median, BCa, n 10^6, B 1000", "median", "bca", (10**6,), 1000, {}, repeats=1),

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.contenders import CONTENDERS
-from benchmarks.jobs import JOBS
+from benchmarks import core, fits
+from benchmarks.jobs import FITS, JOBS
 
 _WARM_SECONDS = 2.0
 
@@ -32,7 +32,7 @@ class Measurement:
 
 def is_installed(contender: str) -> bool:
     if contender != "boot":
-        return importlib.util.find_spec(contender) is not None
+        return importlib.util.find_spec({"curve_fit": "scipy"}.get(contender, contender)) is not None
     check = ["Rscript", "-e", "library(boot)"]
     return shutil.which("Rscript") is not None and not subprocess.run(check, capture_output=True).returncode
 
@@ -65,7 +65,7 @@ def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 def _measure_here(name: str, contender: str, method: str) -> Measurement:
     job = dataclasses.replace(JOBS[name], method=method)
-    load, call = _timed(lambda: CONTENDERS[contender](job))
+    load, call = _timed(lambda: (fits if job.statistic in FITS else core).CONTENDERS[contender](job))
     samples = job.samples()
 
     def run() -> list[list[float]]:

@@ -9,6 +9,8 @@ import jax
 import pytest
 from matplotlib import image, pyplot
 
+from tests.helpers import assert_within
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
@@ -32,10 +34,33 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
-def test_an_example_prints_a_table_and_saves_a_picture(script, tmp_path):
-    picture = tmp_path / "new" / "picture.png"
-    done = subprocess.run([sys.executable, script, picture], capture_output=True, text=True)
+def run_example(name, *arguments):
+    command = [sys.executable, "-W", "error", ROOT / "examples" / f"{name}.py", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "std. error" in done.stdout
+    return done.stdout
+
+
+@pytest.mark.parametrize(("name", "estimate"), [("demo", "78.629"), ("survival", "-0.00591")])
+def test_an_example_prints_its_estimate_and_saves_a_picture(name, estimate, tmp_path):
+    picture = tmp_path / "new" / "picture.png"
+    assert estimate in run_example(name, picture)
     assert image.imread(picture).std() > 0
+
+
+def test_the_growth_and_decay_example():
+    printed = run_example("growth_and_decay")
+    assert all(value in printed for value in ("1.946289", "335.08", "0.019487", "19.07"))
+
+
+def test_the_arrhenius_example():
+    rows = [line.split() for line in run_example("arrhenius", "300").splitlines() if line.startswith("least")]
+    bias, deviation = map(float, rows[0][2:4])
+    # The methods note has 0.16 +- 0.07 and 2.7, from 1500 samples.
+    assert_within(bias, 0.16, 0.07, 2.7 / 300**0.5)
+    assert_within(deviation, 2.7, 2.7 / 3000**0.5, 2.7 / 600**0.5, 0.05)
+
+
+def test_the_auto_example(reference):
+    printed = run_example("auto", reference.root / "data" / "auto.csv")
+    assert all(value in printed for value in ("39.936", "0.717", "0.00645", "0.000122"))

@@ -1,17 +1,11 @@
-"""How each library does a job.
+"""How each library does a job on one sample."""
 
-A contender imports its library and returns a function from one sample to its 95% limits. jboot adds
-their Monte Carlo errors, by which the answers are compared.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from benchmarks.jobs import Job
-
-Call = Callable[[np.ndarray], Sequence[Any]]
+from benchmarks.jobs import Call, Job
 
 
 def _host_mean(x: np.ndarray) -> float:

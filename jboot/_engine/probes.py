@@ -1,0 +1,51 @@
+"""A few extra calls of a plain statistic, to learn what its trace or its signature cannot tell."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jboot._arrays.portable import is_traced
+from jboot._engine.calls import agree, read_result
+from jboot._engine.problem import Setting
+
+
+def _try(statistic: Callable[[Any], Any], setting: Setting, samples: Sequence[Any]) -> np.ndarray | None:
+    try:
+        with warnings.catch_warnings(), jax.core.eval_context():
+            warnings.simplefilter("ignore")
+            return read_result(statistic(setting.as_given(samples)), np.dtype(np.float64))[0]
+    except Exception:  # the run itself will report it
+        return None
+
+
+def means_the_same_in_numpy(statistic: Callable[[Any], Any], setting: Setting, estimate: Any) -> bool:
+    """Whether the traced estimate is what the statistic gives on the caller's own arrays.
+
+    It need not be: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one.
+    """
+    if is_traced(setting, estimate) or all(sample.library.module == "jax" for sample in setting.samples):
+        return True
+    own = _try(statistic, setting, [sample.take(np.arange(len(sample))) for sample in setting.samples])
+    largest = max(np.abs(np.nan_to_num(p.array * 1.0)).max() for s in setting.samples for p in s.parts)
+    return own is None or agree(own, estimate, 100 * np.finfo(estimate.dtype).eps * largest)
+
+
+def with_meaningful_labels_kept(statistic: Callable[[Any], Any], setting: Setting) -> Setting:
+    """A resample lends each cluster another's label, unless the statistic uses what labels say, as a year."""
+    if is_traced(setting) or not any(sample.address_of("clusters") for sample in setting.samples):
+        return setting
+    rows = [plan.rows(np.roll(np.arange(plan.capacity), 1)) for plan in setting.plans]
+    pairs = list(zip(setting.samples, rows, strict=True))
+    kept, again = (_try(statistic, setting, [s.take(own) for s, (own, _) in pairs]) for _ in range(2))
+    lent = _try(statistic, setting, [sample.take(*both) for sample, both in pairs])
+    if kept is None or again is None or not agree(kept, again) or (lent is not None and agree(kept, lent, 1e-12)):
+        return setting
+    samples = [
+        dataclasses.replace(s, roles=tuple((role.replace("clusters", "covariate"), at) for role, at in s.roles))
+        for s in setting.samples
+    ]
+    return dataclasses.replace(setting, samples=tuple(samples))
