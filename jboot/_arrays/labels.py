@@ -22,7 +22,7 @@ def read_row_values(given: Any, role: str, sample: Sample, data: Any) -> RowValu
     if found.values.shape != (len(sample),):
         raise ValueError(
             f"{role} must have one value for each of the {len(sample)} rows of {sample.name}, "
-            f"but has shape {found.values.shape}"
+            f"but has shape {found.values.shape}; a column's name must be one string"
         )
     return found
 

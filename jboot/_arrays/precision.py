@@ -16,6 +16,8 @@ from jboot._status import warn
 
 _VISIBLE_ROUNDING = 1e-4
 """A rounding error, relative to a column's spread, that could show in an error bar."""
+_MEND = "call jax.config.update('jax_enable_x64', True), or centre the data"
+NEEDS_X64 = "{} closes over traced 32-bit values, but the run has 64 bits; enable jax_enable_x64"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Precision:
     """The type of weights and of built-in statistics."""
     x64: bool
     """Whether JAX has 64-bit types during the run."""
+    is_fragile: bool = False
+    """Whether 32 bits would visibly round the data."""
+
+    def check_kept(self, result: Array) -> None:
+        if self.is_fragile and result.dtype.itemsize < 8:
+            warn(["jit or vmap cut this 64-bit result to 32 bits, which visibly rounds it;", f"{_MEND}."])
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
@@ -69,7 +77,17 @@ def choose_precision(samples: Sequence[Sample], other_arrays: Any = ()) -> Preci
     wide = any(_is_wide(dtype, from_jax) for dtype, from_jax in types)
     if not any(jnp.issubdtype(dtype, jnp.inexact) for dtype, _ in types):
         wide = wide or x64 or not types or not all(from_jax for _, from_jax in types)
-    return Precision(np.dtype(np.float64 if wide else np.float32), x64 or wide)
+    is_fragile = wide and not x64 and any(_is_offset(c.values) for s in samples for c in s.columns())
+    return Precision(np.dtype(np.float64 if wide else np.float32), x64 or wide, is_fragile)
+
+
+def _is_offset(values: Array) -> bool:
+    if is_traced(values) or values.dtype.kind not in "fiu":
+        return False
+    some = values[:: 1 + len(values) // 64].astype(np.float64)
+    with np.errstate(all="ignore"):
+        spread = np.ptp(some, axis=0)
+        return bool(((spread > 0) & (2.0**-24 * np.abs(some[0]) > _VISIBLE_ROUNDING * spread)).any())
 
 
 def _is_wide(dtype: np.dtype, from_jax: bool) -> bool:
@@ -90,9 +108,8 @@ def _narrow(values: np.ndarray, description: str) -> np.ndarray:
         error = np.abs(narrow - values).max(axis=0)
         spread = values.std(axis=0)
     cause = f"{description} is {values.dtype}, but traced 32-bit values hold this run to 32 bits"
-    mend = "call jax.config.update('jax_enable_x64', True), or centre it"
     if values.dtype.kind in "iu" and error.any():
-        raise ValueError(f"{cause}, which cannot hold it; {mend}")
+        raise ValueError(f"{cause}, which cannot hold it; {_MEND}")
     if ((error > _VISIBLE_ROUNDING * spread) & (np.ptp(values, axis=0) > 0)).any():
-        warn([f"{cause}, which visibly rounds it; {mend}."])
+        warn([f"{cause}, which visibly rounds it; {_MEND}."])
     return narrow

@@ -1,5 +1,6 @@
 """The caller's data as samples: trees of arrays and tables that share their rows."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -133,14 +134,21 @@ class Sample:
                 else:
                     yield Column(Address(index, name), key if isinstance(key, str) else name, where, values)
 
+    def usable_columns(self) -> list[Column]:
+        """Those that JAX can be given: numbers, and the scheme's labels as codes."""
+        columns, labels = list(self.columns()), dict(self.roles).values()
+        if not any(is_numeric(column.values) for column in columns):
+            columns[0].numbers()  # which raises
+        return [column for column in columns if is_numeric(column.values) or column.address in labels]
+
     def assemble(self, arrays: Collection[Array]) -> Any:
-        """The caller's tree from one array for each column. A frame becomes a dict."""
-        remaining = iter(arrays)
+        """The caller's tree from an array for each usable column. A frame becomes a dict."""
+        found = dict(zip((column.address for column in self.usable_columns()), arrays, strict=True))
         return self.structure.build(
-            {name: next(remaining) for name in part.table.columns}
+            {at.name: array for at, array in found.items() if at.part == index}
             if part.table is not None and part.table.is_frame
-            else next(remaining)
-            for part in self.parts
+            else next((array for at, array in found.items() if at.part == index), None)
+            for index, part in enumerate(self.parts)
         )
 
     def taker(self) -> Callable[..., Any]:
@@ -159,6 +167,20 @@ class Sample:
 
     def subset(self, rows: np.ndarray) -> "Sample":
         return dataclasses.replace(self, parts=tuple(part.subset(rows) for part in self.parts))
+
+
+@contextlib.contextmanager
+def noting_text(*samples: Sample) -> Iterator[None]:
+    """Explain an error of a function that may have wanted a column which `assemble` left out."""
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        for sample in samples:
+            usable = [column.address for column in sample.usable_columns()]
+            for column in sample.columns():
+                if column.address not in usable:
+                    error.add_note(f"{column.description} holds text or dates, so JAX was not given it.")
+        raise
 
 
 def _describe(name: str, path: tuple[Any, ...]) -> str:

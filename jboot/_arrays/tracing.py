@@ -27,6 +27,12 @@ class Operations:
         self._fingerprint = _fingerprint(jaxpr)
         self._hash = hash(self._fingerprint)
 
+    def __deepcopy__(self, _: Any) -> "Operations":
+        return self
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a result that holds a traced function cannot be pickled; store its arrays instead")
+
     def __hash__(self) -> int:
         return self._hash
 
@@ -63,14 +69,10 @@ class Traced:
         used = {id(v) for variables in (jaxpr.outvars, *(e.invars for e in jaxpr.eqns)) for v in variables}
         return any(e.params.get("name") == "sort" and id(e.outvars[0]) not in used for e in jaxpr.eqns)
 
-    def has_numbers_of(self, other: "Traced") -> bool:
-        """Whether the two traces saw the same numbers, apart from their arguments."""
-        ours, theirs = self._numbers(), other._numbers()
-        return len(ours) == len(theirs) and all(map(_same_numbers, ours, theirs))
-
-    def _numbers(self) -> list[Array]:
-        inputs = (v for equation in _equations(self.operations.jaxpr) for v in equation.invars)
-        return [*self.constants, *(v.val for v in inputs if isinstance(v, core.Literal))]
+    def is_same_as(self, other: "Traced") -> bool:
+        """Whether two traces of one function did the same, with the same numbers."""
+        outlines = (_fingerprint(traced.operations.jaxpr, strict=False) for traced in (self, other))
+        return next(outlines) == next(outlines) and all(map(_same_numbers, self.constants, other.constants))
 
 
 def checked_indices() -> contextlib.AbstractContextManager[Any]:
@@ -111,8 +113,8 @@ def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
             yield from _equations(inner)
 
 
-def _fingerprint(value: Any) -> Hashable:
-    """Equal only for equal computations. What cannot be compared counts as different."""
+def _fingerprint(value: Any, strict: bool = True) -> Hashable:
+    """Equal for equal computations. What cannot be compared counts as different, if `strict`."""
     if isinstance(value, core.Jaxpr):
         numbers: dict[Any, int] = {}
 
@@ -127,16 +129,16 @@ def _fingerprint(value: Any) -> Hashable:
 
         inputs = atoms(value.constvars), atoms(value.invars)
         steps = tuple(
-            (e.primitive, atoms(e.invars), atoms(e.outvars), _fingerprint(tuple(e.params.items())))
+            (e.primitive, atoms(e.invars), atoms(e.outvars), _fingerprint(tuple(e.params.items()), strict))
             for e in value.eqns
         )
         return inputs, steps, atoms(value.outvars)
-    if isinstance(value, core.ClosedJaxpr):
-        return (
-            object() if is_traced(value.consts) else (_fingerprint(value.jaxpr), *map(_bytes, value.consts))
-        )
+    if isinstance(value, core.ClosedJaxpr) and not is_traced(value.consts):
+        return _fingerprint(value.jaxpr, strict), *map(_bytes, value.consts)
     if isinstance(value, tuple | list):
-        return tuple(map(_fingerprint, value))
+        return tuple(_fingerprint(item, strict) for item in value)
+    if not strict:
+        return value if isinstance(value, int | float | str | np.dtype) else None
     try:
         hash(value)
     except TypeError:

@@ -1,6 +1,8 @@
 """Users' containers, taken apart and put back. Unlike in `jax.tree`, dicts keep their order."""
 
+import collections
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -51,14 +53,20 @@ class Structure:
             yield from ((key, *path) for path in child.paths())
 
 
+@functools.cache
+def _named_tuple(names: tuple[str, ...]) -> Any:
+    return collections.namedtuple("Result", names)
+
+
 def _open(tree: Any) -> tuple[Any, tuple[Any, ...], list[Any]]:
     """The kind, keys and children of a tree's root."""
     if isinstance(tree, Mapping):
         return dict, tuple(tree), list(tree.values())
     if isinstance(tree, tuple) and not hasattr(tree, "_make"):
         # SciPy's results are tuples that cannot be built again from their items.
-        names = getattr(tree, "_fields", range(len(tree)))
-        return jax.tree.structure((0,) * len(tree)), tuple(names), list(tree)
+        names = tuple(getattr(tree, "_fields", range(len(tree))))
+        blank = _named_tuple(names)(*names) if hasattr(tree, "_fields") else names
+        return jax.tree.structure(blank), names, list(tree)
     visits = itertools.count()
     keyed, kind = jax.tree.flatten_with_path(tree, is_leaf=lambda _: next(visits) > 0)
     if keyed and not keyed[0][0]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from jboot import stats
 from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
@@ -14,6 +15,7 @@ from jboot._arrays.precision import Precision, choose_precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.trees import Layout
 from jboot._engine.host import HostProgram
+from jboot._engine.probes import means_the_same_in_numpy, with_meaningful_labels_kept
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
 from jboot._engine.traces import trace_statistic
@@ -26,6 +28,8 @@ def bind(statistic: Any, setting: Setting) -> Problem:
     """The statistic of a run, which decides how its resamples are best drawn."""
     if is_weighted(_builtin_twin(statistic, setting) or statistic):
         setting = dataclasses.replace(setting, plans=tuple(plan.for_weights() for plan in setting.plans))
+    elif callable(statistic):
+        setting = with_meaningful_labels_kept(statistic, setting)
     return bind_as_drawn(statistic, setting, "statistic")
 
 
@@ -40,22 +44,33 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
     setting = dataclasses.replace(given, plans=tuple(plan.astype(precision.dtype) for plan in given.plans))
     with precision.scope():
         if isinstance(statistic, Builtin):
+            if statistic._is_ordered:
+                _check_order_is_known(statistic, setting)
             recipe = statistic._recipe(setting.samples, precision, setting.independent)
             builtin = BuiltinProgram.prepare(recipe, setting.plans)
             return Problem(setting, builtin, builtin_estimate(builtin), statistic, recipe.layout, precision)
         traced = _try_tracing(statistic, setting, precision)
         if traced is None:
-            host = _host_program(statistic, setting, precision)
-            with jax.core.eval_context():
-                estimate, layout = host.first_call()
-            return Problem(setting, host, estimate, statistic, layout, precision)
+            return _on_host(statistic, setting, precision)
     program, layout = traced
     # Only tracing can tell that the statistic closes over values that are being differentiated.
     if (narrower := choose_precision(setting.samples, (program, setting.plans))) != precision:
         return _bind(statistic, given, narrower)
     with precision.scope():
         estimate = of_sample(program, values_of)
+        if not is_weighted(statistic) and not means_the_same_in_numpy(statistic, setting, estimate):
+            return _on_host(statistic, setting, precision)
     return Problem(setting, program, estimate, statistic, layout, precision)
+
+
+def _check_order_is_known(statistic: Builtin, setting: Setting) -> None:
+    for sample in setting.samples:
+        keys = list(map(str, sample.structure.keys))
+        if sample.structure.kind is dict and len(keys) > 1 and keys == sorted(keys) and is_traced(sample):
+            raise TypeError(
+                f"{name_of(statistic)} depends on the order of the columns, but jit, vmap and grad sort a "
+                "dict by its keys; pass a tuple"
+            )
 
 
 def _builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
@@ -72,6 +87,10 @@ def _builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
 def _check(statistic: Any, setting: Setting, argument: str) -> None:
     if not callable(statistic):
         raise TypeError(f"{argument} must be a function, such as jb.stats.mean, got {statistic!r}")
+    if any(statistic is maker for maker in (stats.quantile, stats.trimmed_mean, stats.difference)):
+        raise TypeError(
+            f"jb.stats.{name_of(statistic)} makes a statistic, so call it with its argument first"
+        )
     if is_weighted(statistic):
         return
     if any(plan.sampling_weights is not None for plan in setting.plans):
@@ -84,6 +103,8 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
     except (TypeError, ValueError):  # it has no signature
         return
     required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if "axis" in required[1:]:
+        raise TypeError(f"{argument} is called on one resample at a time, so it needs no axis argument")
     if len(required) > 1:
         raise TypeError(
             f"{argument} {name_of(statistic)}({', '.join(required)}) would be called with the data alone; "
@@ -94,12 +115,8 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
 
 def _numeric_columns(sample: Sample, precision: Precision) -> tuple[Array, ...]:
     """Each column for JAX. Labels of strata and clusters that are not numbers become codes."""
-    labels = sample.address_of("strata"), sample.address_of("clusters")
     return tuple(
-        encode(column.values)
-        if column.address in labels and not is_numeric(column.values)
-        else precision.cast(column)
-        for column in sample.columns()
+        precision.cast(c) if is_numeric(c.values) else encode(c.values) for c in sample.usable_columns()
     )
 
 
@@ -132,7 +149,7 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
             raise
         return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
     if not is_traced(setting):
-        if not function.has_numbers_of(trace_statistic(statistic, setting, arrays, precision)[0]):
+        if not function.is_same_as(trace_statistic(statistic, setting, arrays, precision)[0]):
             return None  # it draws random numbers of its own, which a trace would freeze
         if function.sorts_in_place and not is_weighted(statistic):
             return None
@@ -154,9 +171,12 @@ class _OfTuples:
         return self.statistic(*(arguments if self.independent else [argument[0] for argument in arguments]))
 
 
-def _host_program(statistic: Any, setting: Setting, precision: Precision) -> HostProgram:
+def _on_host(statistic: Any, setting: Setting, precision: Precision) -> Problem:
     arrays = (
         tuple(_numeric_columns(s, precision) for s in setting.samples) if is_weighted(statistic) else None
     )
     function = _OfTuples(statistic, setting.independent)
-    return HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
+    host = HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
+    with jax.core.eval_context():
+        estimate, layout = host.first_call()
+    return Problem(setting, host, estimate, statistic, layout, precision)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jboot._arrays.libraries import read_array
@@ -32,6 +33,40 @@ def read_result(value: Any, working: np.dtype) -> tuple[np.ndarray, Layout]:
     arrays, slots = zip(*map(_read_value, leaves), strict=True) if leaves else ((), ())
     dtype = result_dtype((array.dtype for array in arrays), working)
     return np.concatenate([array.ravel() for array in arrays]).astype(dtype), Layout(structure, slots)
+
+
+CHANGED = (
+    "the function must be called again, but a variable that it uses has changed since the run; "
+    "bind the value with functools.partial or a default argument"
+)
+
+
+def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
+    """To float32's rounding, which a mean of booleans has even in a 64-bit run."""
+    return first.shape == second.shape and np.allclose(first, second, 1e-5, allowance, equal_nan=True)
+
+
+def check_unchanged(call: Callable[[], np.ndarray], estimate: np.ndarray) -> None:
+    """A function that draws random numbers differs from itself too, and is let be."""
+    with jax.core.eval_context(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if not agree(now := call(), estimate) and agree(now, call()):
+            raise ValueError(CHANGED)
+
+
+def without_row_names(layout: Layout, estimate: np.ndarray, of_reversed: Any) -> Layout:
+    """Names that only number rows, as after `sort_values`, change with the rows' order and match nothing."""
+    bare = Layout(
+        layout.structure,
+        tuple(Slot(s.shape, (None, *s.axis_names[1:])[: len(s.axis_names)]) for s in layout.slots),
+    )
+    values, other = read_result(of_reversed, estimate.dtype)
+    by_name = np.empty_like(estimate)
+    if other == layout or not agree(values, estimate):
+        return layout
+    _store(of_reversed, layout, by_name)
+    names = [[set(s.axis_names[0] or ()) for s in one.slots if s.axis_names] for one in (layout, other)]
+    return layout if names[0] == names[1] and agree(by_name, estimate) else bare
 
 
 def call_on_each(

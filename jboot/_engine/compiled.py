@@ -1,7 +1,8 @@
 """The compiled forms of the loop, and their bounded caches."""
 
-import contextlib
 import functools
+import re
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +14,9 @@ from jax import lax
 from jboot._arrays.portable import Array, pad_rows
 
 CACHED_PROGRAMS = 128
+
+_WAITS_FOR_THREADS = re.compile(r'@lapack\w+\((?!.*num_batch_dims = "0")|stablehlo\.fft')
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def block_program(
@@ -40,11 +44,23 @@ def _compile(structure: Any, types: Any, all_chunks: Any, one_core: bool, _setti
         return lax.fori_loop(np.int32(0), n_chunks, step, empty)
 
     shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
-    lowered = jax.jit(block).lower(shapes, all_chunks, np.int32(0))
-    if jax.default_backend() == "cpu":
-        with contextlib.suppress(jax.errors.JaxRuntimeError):  # another XLA may not know these options
-            return lowered.compile(_cpu_options(lowered.as_text(), one_core))
-    return lowered.compile()
+    with jax.disable_jit(False):
+        lowered = jax.jit(block).lower(shapes, all_chunks, np.int32(0))
+    if jax.default_backend() != "cpu":
+        return lowered.compile()
+    text = lowered.as_text()
+    waits = bool(_WAITS_FOR_THREADS.search(text))
+    try:
+        program = lowered.compile(_cpu_options(text, one_core and not waits))
+    except jax.errors.JaxRuntimeError:  # another XLA may not know these options
+        program = lowered.compile()
+    return functools.partial(_alone, program) if waits else program
+
+
+def _alone(program: Callable[..., Any], *arguments: Any) -> Any:
+    """A batch of LAPACK calls or an FFT waits for XLA's threads on one of them, so a few at once deadlock."""
+    with _ONE_AT_A_TIME:
+        return jax.block_until_ready(program(*arguments))
 
 
 def _cpu_options(program: str, one_core: bool) -> dict[str, Any]:

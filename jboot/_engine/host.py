@@ -9,10 +9,10 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.portable import STATIC, Array, record, to_host
-from jboot._arrays.samples import Sample
+from jboot._arrays.samples import Sample, noting_text
 from jboot._arrays.tracing import checked_indices
 from jboot._arrays.trees import Layout
-from jboot._engine.calls import Outcome, call_on_each, read_result
+from jboot._engine.calls import Outcome, call_on_each, check_unchanged, read_result, without_row_names
 from jboot._engine.loop import Job, Pace, stream
 from jboot._engine.sources import Source
 from jboot.schemes._plan import Plan
@@ -30,12 +30,22 @@ class HostProgram:
 
     def first_call(self) -> tuple[np.ndarray, Layout]:
         """The statistic of the sample itself, and the layout that every resample's must match."""
+        estimate, layout = read_result(self._of_sample(), self.dtype)
+        names = (name for slot in layout.slots for names in slot.axis_names[:1] for name in names or ())
+        if self.arrays is None and any(name.isdigit() for name in names):
+            layout = without_row_names(layout, estimate, self._of_sample(step=-1))
+        return estimate, layout
+
+    def check_unchanged(self, estimate: np.ndarray) -> None:
+        check_unchanged(lambda: read_result(self._of_sample(), self.dtype)[0], estimate)
+
+    def _of_sample(self, step: int = 1) -> Any:
         if self.arrays is None:
-            value = self.function(tuple(sample.take(np.arange(len(sample))) for sample in self.samples))
-        else:
-            with checked_indices():
-                value = self._caller()([plan.row_weights(plan.whole()) for plan in self.plans])
-        return read_result(value, self.dtype)
+            return self.function(
+                tuple(sample.take(np.arange(len(sample))[::step]) for sample in self.samples)
+            )
+        with checked_indices(), noting_text(*self.samples):
+            return self._caller()([plan.row_weights(plan.whole()) for plan in self.plans])
 
     def run(self, source: Source, layout: Layout, dtype: np.dtype, pace: Pace) -> Outcome:
         call, resamples = self._caller(), self._resamples(source, pace)

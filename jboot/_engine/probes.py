@@ -42,10 +42,17 @@ def with_meaningful_labels_kept(statistic: Callable[[Any], Any], setting: Settin
     pairs = list(zip(setting.samples, rows, strict=True))
     kept, again = (_try(statistic, setting, [s.take(own) for s, (own, _) in pairs]) for _ in range(2))
     lent = _try(statistic, setting, [sample.take(*both) for sample, both in pairs])
-    if kept is None or again is None or not agree(kept, again) or (lent is not None and agree(kept, lent, 1e-12)):
+    if (
+        kept is None
+        or again is None
+        or not agree(kept, again)
+        or (lent is not None and agree(kept, lent, 1e-12))
+    ):
         return setting
     samples = [
-        dataclasses.replace(s, roles=tuple((role.replace("clusters", "covariate"), at) for role, at in s.roles))
+        dataclasses.replace(
+            s, roles=tuple((role.replace("clusters", "covariate"), at) for role, at in s.roles)
+        )
         for s in setting.samples
     ]
     return dataclasses.replace(setting, samples=tuple(samples))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from jax.tree_util import Partial
@@ -56,6 +56,12 @@ class Problem:
             if isinstance(self.program, Supplied)
             else isinstance(self.program, HostProgram)
         )
+
+    def check_unchanged(self) -> None:
+        """Before a statistic on the host is called again, long after the run."""
+        if self.on_host and not is_traced(self.program):
+            with self.precision.scope():
+                cast(HostProgram | Supplied, self.program).check_unchanged(self.estimate)
 
     def evaluate(self, source: Source) -> Outcome:
         """The statistic of each of the source's resamples, `(count, size)`."""

@@ -24,6 +24,10 @@ class Supplied(abc.ABC):
         """Whether a resample is itself a sample of rows, which can be resampled in turn."""
 
     @abc.abstractmethod
+    def check_unchanged(self, estimate: Array) -> None:
+        """Raise if a function on the host no longer gives this estimate."""
+
+    @abc.abstractmethod
     def evaluate(self, source: Source, pace: Pace) -> Outcome:
         """The values of each resample, with NaN and a status for those that fail."""
 

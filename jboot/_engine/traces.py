@@ -12,6 +12,7 @@ from jboot._arrays.portable import Array
 from jboot._arrays.precision import Precision
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout, Slot, flatten, ravel, result_dtype
+from jboot._engine.calls import CHANGED
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import PlainProgram
 from jboot.stats._weighted import is_weighted
@@ -56,13 +57,10 @@ def shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
     shapes: list[Any] = list(program.arrays)
     n_rows = len(setting.samples[sample]) - n_deleted * (setting.plans[sample].cluster_size or 1)
     with problem.precision.scope():
-        if not program.function.has_numbers_of(
+        if not program.function.is_same_as(
             trace_statistic(problem.statistic, setting, shapes, problem.precision)[0]
         ):
-            raise ValueError(
-                "BCa calls the statistic again, but a variable that it uses has changed since the run; "
-                "bind the value with functools.partial, or use method='bc'"
-            )
+            raise ValueError(CHANGED)
         shapes[sample] = [jax.ShapeDtypeStruct((n_rows, *a.shape[1:]), a.dtype) for a in shapes[sample]]
         try:
             function, layout = trace_statistic(problem.statistic, setting, shapes, problem.precision)

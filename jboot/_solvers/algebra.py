@@ -1,20 +1,19 @@
 """Linear algebra on one small matrix, written to be fast under `vmap`."""
 
 import jax.numpy as jnp
-import jax.scipy.linalg
 import numpy as np
 import scipy.linalg
 
 from jboot._arrays.portable import Array, constant, matmul, namespace
+from jboot._solvers import lapack
 
-_MOST_UNROLLED = 12
 _MOST_FUSED = 8
 
 
 def solve_positive(matrix: Array, right: Array) -> tuple[Array, Array]:
     """`inv(matrix) @ right` for a positive definite matrix, and the pivots, which show if it is not."""
     xp, size = namespace(matrix, right), len(matrix)
-    if size > _MOST_UNROLLED:
+    if size > lapack.MOST_SMALL:
         return _by_cholesky(matrix, right)
     # A call of LAPACK for each matrix of a batch would cost more than all of this elimination.
     rows, pivots = xp.concatenate([matrix, right], axis=1), []
@@ -27,8 +26,7 @@ def solve_positive(matrix: Array, right: Array) -> tuple[Array, Array]:
 
 def _by_cholesky(matrix: Array, right: Array) -> tuple[Array, Array]:
     if namespace(matrix, right) is jnp:
-        factor = jnp.linalg.cholesky(matrix)
-        return jax.scipy.linalg.cho_solve((factor, True), right), jnp.diagonal(factor) ** 2
+        return lapack.solve_by_cholesky(matrix, right)
     try:
         return np.linalg.solve(matrix, right), np.diagonal(np.linalg.cholesky(matrix)) ** 2
     except np.linalg.LinAlgError:
@@ -55,7 +53,9 @@ def triangle(columns: Array, w: Array) -> Array:
     """The square R of a QR decomposition of weighted `(columns, rows)`. It has no gradient."""
     xp = namespace(columns, w)
     weighted = constant(columns) * xp.sqrt(constant(w))
-    return xp.linalg.qr(xp.pad(weighted, ((0, 0), (0, max(0, len(columns) - len(w))))).T, mode="r")
+    if xp is jnp:
+        return lapack.qr_factor(weighted)
+    return np.linalg.qr(np.pad(weighted, ((0, 0), (0, max(0, len(columns) - len(w))))).T, mode="r")
 
 
 def whitening(columns: Array, w: Array) -> tuple[Array, Array]:
@@ -67,5 +67,6 @@ def whitening(columns: Array, w: Array) -> tuple[Array, Array]:
     xp, factor = namespace(columns, w), triangle(columns, w)
     lengths, identity = xp.abs(xp.diagonal(factor)), np.eye(len(factor), dtype=factor.dtype)
     factor = xp.where(lengths == 0, factor + identity, factor)
-    linalg = scipy.linalg if xp is np else jax.scipy.linalg
-    return linalg.solve_triangular(factor, identity, check_finite=False), lengths
+    if xp is jnp:
+        return lapack.solve_upper(factor, identity), lengths
+    return scipy.linalg.solve_triangular(factor, identity, check_finite=False), lengths

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jboot._arrays.portable import Array, matmul
+from jboot._solvers.algebra import invert_positive
 
 
 def at_minimum(objective: Callable[[Array], Array], point: Array, basis: Array) -> Array:
@@ -22,7 +23,8 @@ def at_minimum(objective: Callable[[Array], Array], point: Array, basis: Array) 
         return jax.grad(lambda s: objective(point + matmul(basis, s)))(step) + jnp.where(is_held, step, 0)
 
     def solve_linear(hessian_times: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.vmap(hessian_times, 1, 1)(jnp.eye(len(right), dtype=right.dtype)), right)
+        hessian = jax.vmap(hessian_times, 1, 1)(jnp.eye(len(right), dtype=right.dtype))
+        return matmul(invert_positive(hessian), right)
 
     no_step = 0 * point  # under vmap it must be batched, as its derivative is
     return point + matmul(basis, lax.custom_root(slope, no_step, lambda _, step: step, solve_linear))

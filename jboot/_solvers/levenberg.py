@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from jboot._arrays.portable import Array, matmul
+from jboot._solvers import lapack
 from jboot._solvers.algebra import gram, least_pivot, solve_positive, triangle
 from jboot._solvers.curve import Curve
 from jboot._status import Status, status_of
@@ -85,8 +86,8 @@ class _Local(NamedTuple):
         else:
             penalty = jnp.sqrt(diagonal)[:, None] * np.eye(size, size + 1, dtype=dtype)
             stacked = jnp.concatenate([jnp.where(jnp.append(is_free, True), self.factor, 0), penalty])
-            factor = jnp.linalg.qr(stacked, mode="r")[:-1]
-            step = jnp.where(is_free, jax.scipy.linalg.solve_triangular(factor[:, :-1], factor[:, -1]), 0)
+            factor = lapack.qr_factor(stacked.T)[:-1]
+            step = jnp.where(is_free, lapack.solve_upper(factor[:, :-1], factor[:, -1:])[:, 0], 0)
             gain, pivots, least = (
                 (factor[:, -1] ** 2).sum(),
                 jnp.diagonal(factor) ** 2,

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jboot._arrays.portable import Array, matmul, record
+from jboot._solvers import lapack
 from jboot._solvers.algebra import whitening
 from jboot._solvers.curve import values_and_jacobian
 
@@ -32,6 +33,7 @@ class Frame(NamedTuple):
     """Coordinates in which a unit is about a standard error, and `gain` times the Hessian about 1."""
 
     basis: Array
+    inverse: Array
     scores: Array
     """The basis in which the gradient's sampling variance is 1."""
     gain: Array
@@ -44,12 +46,12 @@ class Frame(NamedTuple):
         lengths = jnp.sqrt(matmul(slopes**2, loss.w))
         ridge = jnp.diag(jnp.where(lengths > 0, lengths * jnp.finfo(params.dtype).eps ** 0.4, 1))
         scores, _ = whitening(jnp.concatenate([slopes, ridge], 1), jnp.append(loss.w, jnp.ones_like(params)))
-        values, vectors = jnp.linalg.eigh(hessian(loss.total, params, scores))
+        values, vectors = lapack.eigenpairs(hessian(loss.total, params, scores))
         typical = matmul(jnp.abs(rows), loss.w) / loss.w.sum()
         is_curved = values[0] > 1e-6 * values[-1]
         gain = jnp.where(values.mean() > 0, values.mean(), 1 / jnp.where(typical > 0, typical, 1))
         basis = jnp.where(is_curved, matmul(scores, vectors) / jnp.sqrt(values * gain), scores / gain)
-        return cls(basis, scores, gain, typical)
+        return cls(basis, lapack.inverse(basis), scores, gain, typical)
 
 
 def hessian(total: Callable[[Array], Array], params: Array, basis: Array) -> Array:

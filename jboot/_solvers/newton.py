@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from jboot._arrays.portable import Array, matmul
+from jboot._solvers import lapack
 from jboot._solvers.loss import Frame, hessian
 
 _NEAR = 1e-3
@@ -42,7 +43,7 @@ def newton(
         return jnp.linalg.norm(matmul(slope, frame.scores))
 
     def advance(state: _State) -> _State:
-        curvatures, vectors = jnp.linalg.eigh(frame.gain * hessian(total, state.params, frame.basis))
+        curvatures, vectors = lapack.eigenpairs(frame.gain * hessian(total, state.params, frame.basis))
         pulls = frame.gain * matmul(matmul(state.slope, frame.basis), vectors)
         # A direction with no curvature gets a long step if it slopes, and none if that is just rounding.
         lengths = -pulls / jnp.maximum(jnp.abs(curvatures), jnp.abs(pulls) / _LONGEST_STEP + eps**0.4)

@@ -77,7 +77,11 @@ def search(loss: Loss, start: Array, method: Method) -> tuple[Minimum, Frame]:
         return (state[0] < 2) & (state[1].status != np.int8(Status.DIVERGED))
 
     zero, square = jnp.zeros((), start.dtype), jnp.diag(start)
-    nothing = np.int32(0), Minimum(start, np.int8(0), np.int32(0), zero), Frame(square, square, zero, zero)
+    nothing = (
+        np.int32(0),
+        Minimum(start, np.int8(0), np.int32(0), zero),
+        Frame(square, square, square, zero, zero),
+    )
     return lax.while_loop(goes_on, again, nothing)[1:]
 
 
@@ -87,7 +91,7 @@ def _optimise(loss: Loss, start: Array, frame: Frame, method: Method, is_kinked:
     total, mass = loss.total, loss.w.sum()
     eps, layout, is_ours = float(jnp.finfo(start.dtype).eps), method.layout, method.optimizer is None
     optimizer = optax.with_extra_args_support(optax.lbfgs() if is_ours else method.optimizer)
-    to_scores = jnp.linalg.solve(frame.basis, frame.scores) / frame.gain if is_ours else frame.scores * mass
+    to_scores = matmul(frame.inverse, frame.scores) / frame.gain if is_ours else frame.scores * mass
 
     def flat(point: Any) -> Array:
         return point if is_ours else ravel(layout.structure.leaves_of(point), start.dtype)
@@ -122,7 +126,7 @@ def _flaw(
 
     The directions to try are the least curved one, both ways, and that in which the descent went.
     """
-    went = jnp.linalg.solve(frame.basis, params - start)
+    went = matmul(frame.inverse, params - start)
     distance = jnp.maximum(jnp.linalg.norm(went), _PROBE)
     steps = distance * jnp.stack([weakest, -weakest, went / jnp.linalg.norm(went)])
     rises = frame.gain * (jax.vmap(total)(params + matmul(steps, frame.basis.T)) - total(params))

@@ -22,6 +22,7 @@ class Form:
 
     def shaped(self, flat: Array) -> Any:
         """The caller's tree, from the last axis of `flat`."""
+        self.precision.check_kept(flat)
         with self.precision.scope():
             leaves = self.layout.split(to_host(flat))
         return self.layout.structure.build(map(self.library.export, leaves))

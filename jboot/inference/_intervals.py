@@ -4,14 +4,17 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count, check_number
 from jboot._arrays.portable import STATIC, Array, constant, is_traced, namespace, portable, record, to_host
+from jboot._arrays.precision import NEEDS_X64
 from jboot.inference import _limits
 from jboot.inference._cautions import about_tails, share, which
 from jboot.inference._limits import Limits
 from jboot.inference._run import Run
+from jboot.inference._studentize import Scales
 from jboot.inference._transforms import Transform, read_transform
 
 METHODS = ("normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t")
@@ -110,6 +113,13 @@ class Bounds(NamedTuple):
 def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
     """The interval, and anything that should be said about it."""
     notes: list[str] = []
+    if (
+        request.transform
+        and run.problem.precision.x64
+        and not jax.enable_x64.value
+        and request.transform.is_traced
+    ):
+        raise TypeError(NEEDS_X64.format("transform"))
     scales = run.scales(request.variance, request.n_inner) if request.method in _STUDENTIZED else None
     with run.problem.precision.scope():
         estimate, replicates = to_host((run.estimate, run.replicates))
@@ -167,7 +177,13 @@ def _percentile_family(
 
 
 def _around_estimate(
-    run: Run, request: Request, p: Array, replicates: Array, estimate: Array, scales: Any, notes: list[str]
+    run: Run,
+    request: Request,
+    p: Array,
+    replicates: Array,
+    estimate: Array,
+    scales: Scales | None,
+    notes: list[str],
 ) -> Limits:
     if request.method in ("normal", "basic"):
         return getattr(_limits, request.method)(replicates, estimate, p)
@@ -183,7 +199,7 @@ def _around_estimate(
         if (lost := (np.isnan(pivots) & ~np.isnan(replicates) & np.isfinite(estimate)).sum(0)).any():
             notes.append(f"The variance is undefined in {share(lost.max(), run.count)}, which are left out.")
     formula = _limits.pivotal if request.method == "studentized" else _limits.symmetric
-    return formula(pivots, estimate, scales[0], p)
+    return formula(pivots, estimate, scales.of_estimate, p)
 
 
 def _transformed(
@@ -192,7 +208,7 @@ def _transformed(
     transform: Transform,
     replicates: Array,
     estimate: Array,
-    scales: Any,
+    scales: Scales | None,
     notes: list[str],
 ) -> Limits:
     """Build the interval on the transformed scale, turned to be increasing, and map it back."""
@@ -207,13 +223,20 @@ def _transformed(
     sign = constant(xp.where(slope < 0, -1, 1).astype(centre.dtype))
     if scales is not None:
         with np.errstate(invalid="ignore"):
-            slopes = xp.where(scales[1] == 0, 0, transform.slope(replicates))
-            scales = xp.abs(slope) * scales[0], xp.abs(slopes) * scales[1]
+            slopes = xp.where(scales.of_replicates == 0, 0, transform.slope(replicates))
+            scales = Scales(xp.abs(slope) * scales.of_estimate, xp.abs(slopes) * scales.of_replicates)
     found = _around_estimate(run, request, request.probabilities, sign * values, sign * centre, scales, notes)
     limits, errors = sign * found.values.astype(sign.dtype), found.errors.astype(sign.dtype)
     with np.errstate(invalid="ignore"):
         errors = constant(xp.abs(transform.undo(limits + errors) - transform.undo(limits - errors)) / 2)
-    return found._replace(values=transform.undo(limits), errors=errors)
+    mapped, side = transform.undo(limits), xp.sign(found.values - sign * centre).astype(sign.dtype)
+    with np.errstate(invalid="ignore"):  # past the end of the transform's range, as 1 / t is past 0
+        has_left = xp.isfinite(limits) & ~(side * (mapped - estimate) >= -1e-3 * xp.abs(estimate))
+        if not is_traced(has_left) and has_left.any():
+            notes.append(
+                f"A limit for {which(run, has_left.any(0))} is outside the transform's range, so infinite."
+            )
+        return found._replace(values=xp.where(has_left, constant(side) * np.inf, mapped), errors=errors)
 
 
 def _check_transform(run: Run, transform: Transform, estimate: Array, centre: Array) -> None:

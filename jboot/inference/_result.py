@@ -177,6 +177,7 @@ class Bootstrap(Tabular):
     def extend(self, n_more: int) -> "Bootstrap":
         """A new result with more replicates, the same as if all had been asked for at first."""
         earlier = self._single("extend")
+        earlier.problem.check_unchanged()
         run, error = resample(earlier.problem, earlier.words, check_count(n_more, "n_more"), earlier)
         return finish(run, error)
 
@@ -204,10 +205,14 @@ class Bootstrap(Tabular):
         return draw(self, Request.read(method, level, alternative, **options), select)
 
     def _table(self) -> Summary:
-        try:
-            return self.summary()
-        except ValueError as error:  # a repr must not fail for want of a jackknife
-            return summarise(self._run, Request.read("percentile", 0.95, "two-sided"), (f"{error}.",))
+        """A repr must not fail for want of a jackknife, nor call a slow statistic more than the run did."""
+        run, notes = self._run, []
+        if not run.problem.on_host or sum(plan.capacity for plan in run.problem.setting.plans) <= run.count:
+            try:
+                return self.summary()
+            except Exception as error:
+                notes.append(f"BCa is not available: {error}.")
+        return summarise(run, Request.read("percentile", 0.95, "two-sided"), tuple(notes))
 
     def _flat_estimate(self) -> Array:
         return self._run.estimate
@@ -230,6 +235,7 @@ class Bootstrap(Tabular):
         return array if array.dtype == dtype else array.astype(dtype)
 
     def _shaped(self, flat: Array) -> Any:
+        self._run.problem.precision.check_kept(self._run.estimate)
         with self._run.problem.precision.scope():
             leaves = self._run.problem.layout.split(self._as_estimate(to_host(flat)))
         return self._run.problem.layout.structure.build(map(self._export, leaves))

@@ -6,6 +6,7 @@ import numpy as np
 
 from jboot._arrays.checks import check_choice, check_memory
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
+from jboot._arrays.precision import NEEDS_X64
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.problem import Problem
 from jboot._engine.sources import draws, inner_draws
@@ -26,6 +27,8 @@ def scales(
 ) -> Scales:
     """`variance` is a statistic, "influence", "bootstrap", or `None` to choose between those two."""
     outer = draws(words, len(problem.setting.plans), count)
+    if not callable(variance):
+        problem.check_unchanged()
     if isinstance(problem.program, Supplied):
         if callable(variance) or (variance == "bootstrap" and not problem.program.resamples_rows):
             raise ValueError(
@@ -39,6 +42,8 @@ def scales(
                 return _roots(*found, problem.estimate)
     if callable(variance):
         given = bind_as_drawn(variance, problem.setting, "variance")
+        if given.precision != problem.precision:
+            raise TypeError(NEEDS_X64.format("variance"))
         if given.layout.size != problem.layout.size:
             raise ValueError(
                 f"variance must give one value for each of the statistic's {problem.layout.size}, "
@@ -68,11 +73,10 @@ def scales(
 
 
 def _matching(given: Problem, problem: Problem) -> np.ndarray:
-    """Where each of the statistic's values has its variance, should a dict list them in another order."""
-    if set(given.layout.structure.paths()) != set(problem.layout.structure.paths()):
-        return np.arange(problem.layout.size)
-    places = given.layout.structure.build(given.layout.split(np.arange(given.layout.size)))
-    return np.concatenate([leaf.ravel() for leaf in problem.layout.structure.leaves_of(places)])
+    """Where each of the statistic's values has its variance, should their names come in another order."""
+    places, wanted = {label: i for i, label in enumerate(given.layout.labels(""))}, problem.layout.labels("")
+    is_named_alike = len(places) == len(wanted) and set(places) == set(wanted)
+    return np.array([places[label] for label in wanted]) if is_named_alike else np.arange(len(wanted))
 
 
 @portable

@@ -29,6 +29,14 @@ class Transform(NamedTuple):
     forward: _Map
     inverse: _Map
 
+    @property
+    def is_traced(self) -> bool:
+        """Whether it closes over traced values."""
+        try:
+            return is_traced(jax.make_jaxpr(lambda x: self.forward(x))(np.float32(0.5)).consts)
+        except TypeError:
+            return False
+
     def slope(self, x: Array) -> Array:
         """The derivative at each value, by central differences if JAX cannot trace the function."""
         try:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jboot._arrays.libraries import common_library, is_numeric, read_array
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import choose_precision
-from jboot._arrays.samples import Sample
+from jboot._arrays.samples import Sample, noting_text
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout, Slot, flatten, ravel
 from jboot.inference._form import Form
@@ -30,29 +30,20 @@ class RowFunction:
     def on(self, sample: Sample) -> tuple[Traced, tuple[Array, ...]]:
         """The function of flat parameters and the sample's arrays, and those arrays."""
         layout, precision = self.form.layout, self.form.precision
-        # Text columns may be there only to serve as labels.
-        columns = [precision.cast(c) if is_numeric(c.values) else None for c in sample.columns()]
-        arrays = tuple(column for column in columns if column is not None)
+        arrays = tuple(map(precision.cast, sample.usable_columns()))
 
         def flat(params: Array, *given: Array) -> list[Array]:
-            remaining = iter(given)
-            data = sample.assemble([None if column is None else next(remaining) for column in columns])
-            return [
-                self._checked(self.function(layout.structure.build(layout.split(params)), data), len(sample))
-            ]
+            value = self.function(layout.structure.build(layout.split(params)), sample.assemble(given))
+            return [self._checked(value, len(sample))]
 
         try:
-            return trace(flat, jax.ShapeDtypeStruct((layout.size,), precision.dtype), *arrays), arrays
+            with noting_text(sample):
+                return trace(flat, jax.ShapeDtypeStruct((layout.size,), precision.dtype), *arrays), arrays
         except jax.errors.JAXTypeError as error:
             raise TypeError(
                 f"{self.name} cannot be traced by JAX; write it with jax.numpy in place of numpy, math or "
                 "scipy, and with jnp.where in place of an if"
             ) from error
-        except (TypeError, AttributeError) as error:
-            for column in sample.columns():
-                if not is_numeric(column.values):
-                    error.add_note(f"{column.description} holds no numbers, so {self.name} gets None for it.")
-            raise
 
     def _checked(self, value: Any, n_rows: int) -> Array:
         if not hasattr(value, "shape") or value.dtype.kind == "c":

@@ -12,6 +12,7 @@ from jboot._arrays.checks import check_count
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, record
 from jboot._arrays.samples import read_sample
 from jboot._solvers import optimise
+from jboot._solvers.algebra import invert_positive
 from jboot._solvers.curve import values_and_jacobian
 from jboot._solvers.implicit import at_minimum
 from jboot._solvers.loss import Frame, Loss, hessian
@@ -62,7 +63,7 @@ class LossModel(Model):
             params = at_minimum(total, params, jnp.nan_to_num(self.basis))
         _, slopes = values_and_jacobian(loss.rows, params)
         jacobian = jnp.where(self.w == 0, 0, -matmul(self.basis.T, slopes))
-        inverse = jnp.where(self.is_kinked, np.nan, jnp.linalg.inv(hessian(total, params, self.basis)))
+        inverse = jnp.where(self.is_kinked, np.nan, invert_positive(hessian(total, params, self.basis)))
         return Solution(params, found.status, jnp.ones_like(self.w), jacobian, inverse)
 
 

@@ -13,6 +13,7 @@ from jax.tree_util import Partial
 from jboot._arrays.checks import check_count
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, record
 from jboot._arrays.samples import read_sample
+from jboot._engine.calls import CHANGED
 from jboot._solvers import levenberg
 from jboot._solvers.algebra import whitening
 from jboot._solvers.curve import Curve, values_and_jacobian
@@ -144,11 +145,17 @@ def nonlinear(
     with form.precision.scope():
         values, name = response_of(response, form.precision)
         curve = Curve(traced, arrays, values, w.astype(flat.dtype), read_bounds(bounds, flat, form.layout))
+        known = None if is_traced(predictors, traced) else (predictors, traced)
         observed = Points(*numeric_predictors(predictors), values, name)
-        return fit_curve(curve, flat, max_steps, rows, form, observed, functools.partial(_curve_at, function))
+        return fit_curve(
+            curve, flat, max_steps, rows, form, observed, functools.partial(_curve_at, function, known)
+        )
 
 
-def _curve_at(function: RowFunction, x: Any) -> tuple[Partial, Points]:
+def _curve_at(function: RowFunction, known: Any, x: Any) -> tuple[Partial, Points]:
+    """`known` is the fit's own predictors, and the model as it was traced on them."""
+    if known is not None and not function.on(known[0])[0].is_same_as(known[1]):
+        raise ValueError(CHANGED)
     sample = read_sample(x, "x")
     return Partial(_evaluate, *function.on(sample)), Points(*numeric_predictors(sample))
 

@@ -19,7 +19,7 @@ from jboot._arrays.portable import (
     portable,
     record,
 )
-from jboot._engine.calls import Outcome
+from jboot._engine.calls import Outcome, check_unchanged
 from jboot._engine.loop import Job, Pace, sweep
 from jboot._engine.sources import Source
 from jboot._engine.supplied import Supplied
@@ -54,6 +54,10 @@ class Refits(Supplied):
     @property
     def resamples_rows(self) -> bool:
         return self.errors is None
+
+    def check_unchanged(self, estimate: Array) -> None:
+        if (host := self.host) is not None:
+            check_unchanged(lambda: host.of_each(self.first.params[None]).values[0], estimate)
 
     def evaluate(self, source: Source, pace: Pace) -> Outcome:
         if self.host is None:

@@ -51,9 +51,7 @@ def bind_statistic(statistic: Any, params: Array, form: Form) -> tuple[Any, Arra
 
     try:
         function = trace(flat, params)
-        if is_traced(params) or (
-            function.has_numbers_of(trace(flat, params)) and not function.sorts_in_place
-        ):
+        if is_traced(params) or (function.is_same_as(trace(flat, params)) and not function.sorts_in_place):
             return function, value_of(function, params), layouts[0]
     except Exception:
         if is_traced(params):

@@ -25,7 +25,7 @@ class IID:
     Args:
         strata: Labels of groups that are each resampled apart, and so keep their size.
         clusters: Labels of groups that are drawn whole. Each must lie within one stratum.
-        weights: Sampling (survey) weights. They are scaled to average 1 and multiply the counts of
+        weights: Sampling (survey) weights. Those above 0 are scaled to average 1, and multiply the counts of
             each resample. They do not change which rows are drawn.
 
     >>> import jboot as jb
@@ -143,4 +143,4 @@ def _scaled(weights: Array) -> Array:
     check_weights(weights)
     if not is_traced(weights):
         weights = weights.astype(np.float64)
-    return weights / weights.mean()
+    return weights / weights.sum() * (weights != 0).sum().astype(weights.dtype)

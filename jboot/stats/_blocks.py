@@ -5,9 +5,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from jboot._arrays.portable import Array, namespace
+import numpy as np
+
+from jboot._arrays.libraries import is_numeric
+from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._arrays.precision import Precision
-from jboot._arrays.samples import Column, Sample
+from jboot._arrays.samples import Address, Column, Sample
 from jboot._arrays.trees import Slot, flatten
 
 
@@ -22,15 +25,21 @@ class Block:
     """The shape of one row."""
 
 
-def read_blocks(sample: Sample, number: int, precision: Precision, least: int) -> Any:
+def read_blocks(
+    sample: Sample, number: int, precision: Precision, least: int, labels_first: bool = False
+) -> Any:
     """The sample's tree with a `Block` at each leaf.
 
-    Columns that the scheme uses are left out, except for strata that are among the `least` columns
-    which the statistic needs, as when an AUC is stratified by its labels.
+    Named columns that the scheme uses are left out, except for strata that are among the `least` columns
+    which the statistic needs, or that are its labels.
     """
     columns = list(sample.columns())
     for role, address in sample.roles:
-        others = [column for column in columns if column.address != address]
+        others = [
+            c for c in columns if c.address != address or (isinstance(c.name, int) and is_numeric(c.values))
+        ]
+        if labels_first and role == "strata" and _are_labels(columns, address, len(others) >= least):
+            continue
         if sum(math.prod(c.values.shape[1:]) for c in others) >= (least if role == "strata" else 1):
             columns = others
     blocks = []
@@ -39,6 +48,26 @@ def read_blocks(sample: Sample, number: int, precision: Precision, least: int) -
         is_frame = part.table is not None and part.table.is_frame
         blocks.append(_block(own, number, precision, is_frame) if own else None)
     return _prune(sample.structure.build(blocks))
+
+
+def _are_labels(columns: Sequence[Column], address: Address, could_go: bool) -> bool:
+    """Whether the strata are the first column, of two classes, by which an AUC is often stratified."""
+
+    def is_binary(column: Column) -> bool:
+        return (
+            not is_traced(column.values)
+            and is_numeric(column.values)
+            and set(np.unique(column.values)) <= {-1, 0, 1}
+        )
+
+    if columns[0].address != address or not is_binary(columns[0]):
+        return False
+    if could_go and isinstance(columns[0].name, str) and is_binary(columns[1]):
+        raise ValueError(
+            f"the labels could be {columns[0].description} or {columns[1].description}; "
+            "pass a tuple (labels, scores), and the strata as an array"
+        )
+    return True
 
 
 def _block(columns: Sequence[Column], sample: int, precision: Precision, is_frame: bool) -> Block:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.libraries import common_library, read_array
-from jboot._arrays.portable import Array, constant, namespace, portable, record
+from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, record
 from jboot._arrays.precision import Precision, choose_precision
 from jboot._arrays.samples import Independent, Sample, read_sample, split
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
@@ -69,6 +69,11 @@ class Builtin:
 
     _takes_weights = True
     _least_columns = 1
+    _labels_first = False
+    _is_ordered = False
+    """Whether swapping two columns changes its value."""
+    _needs_counts = False
+    """Whether it changes when all the weights are scaled."""
 
     def __init__(self, name: str, doc: str | None, *, smooth: bool = True) -> None:
         self.__name__, self.__doc__ = name, doc
@@ -83,7 +88,8 @@ class Builtin:
 
     def _recipe(self, samples: Sequence[Sample], precision: Precision, independent: bool) -> Recipe:
         trees = tuple(
-            read_blocks(s, number, precision, self._least_columns) for number, s in enumerate(samples)
+            read_blocks(s, number, precision, self._least_columns, self._labels_first)
+            for number, s in enumerate(samples)
         )
         return self._arrange(trees if independent else trees[0])
 
@@ -99,6 +105,10 @@ class Builtin:
         weights = [read_array(array, "w")[0] for array in given]
         if [array.shape for array in weights] != [(len(sample),) for sample in samples]:
             raise ValueError(f"w must have one weight for each row of data, but has shape {weights[0].shape}")
+        if self._needs_counts and any(not is_traced(a) and a.max() < 1 and a.sum() < 1.001 for a in weights):
+            raise ValueError(
+                f"{self.__name__} takes weights in count units; multiply shares by the number of rows"
+            )
         precision = choose_precision(samples, weights)
         with precision.scope():
             recipe = self._recipe(samples, precision, independent)
@@ -156,6 +166,12 @@ class Columnwise(Builtin):
         return Recipe([Term(block, self._prepare) for block in blocks], Layout(structure, slots))
 
 
+class OfOrder(Columnwise):
+    """A statistic of the sorted values of each column."""
+
+    _needs_counts = True
+
+
 class Paired(Builtin):
     """A statistic of two columns. `widen` gives its shape for more, if it takes more."""
 
@@ -165,7 +181,7 @@ class Paired(Builtin):
         self, name: str, doc: str | None, prepare: Partial, widen: Callable[[Slot], Slot] | None = None
     ) -> None:
         super().__init__(name, doc)
-        self._prepare, self._widen = prepare, widen
+        self._prepare, self._widen, self._is_ordered = prepare, widen, widen is not square
 
     def _arrange(self, tree: Any) -> Recipe:
         block = join(tree, self.__name__)

@@ -73,6 +73,8 @@ class _Difference(Builtin):
     def __init__(self, name: str, statistic: Builtin) -> None:
         super().__init__(name, difference.__doc__, smooth=statistic._smooth)
         self._statistic, self._least_columns = statistic, statistic._least_columns
+        self._labels_first, self._needs_counts = statistic._labels_first, statistic._needs_counts
+        self._is_ordered = True
 
     def _arrange(self, tree: Any) -> Recipe:
         if isinstance(tree, Block) and tree.slot.shape == (2,):

@@ -5,7 +5,7 @@ from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_number
 from jboot._arrays.portable import Array, namespace
-from jboot.stats._builtin import Columnwise, weigh
+from jboot.stats._builtin import OfOrder, weigh
 from jboot.stats._sorted import Sorted, running_total
 
 
@@ -35,7 +35,7 @@ def _mean_gap(columns: Sorted, w: Array) -> Array:
     return columns.unless_nan(weigh(gaps, share).sum(-1), w)
 
 
-def trimmed_mean(p: float) -> Columnwise:
+def trimmed_mean(p: float) -> OfOrder:
     """The mean of each column without floor(p * n) values at each end, as `scipy.stats.trim_mean`.
 
     >>> import jboot as jb
@@ -45,9 +45,9 @@ def trimmed_mean(p: float) -> Columnwise:
     p = check_number(p, "p")
     if not 0 <= p < 0.5:
         raise ValueError(f"p is the share cut from each end and must lie in [0, 0.5), got {p}")
-    return Columnwise(f"trimmed_mean({p:g})", trimmed_mean.__doc__, Partial(_trimmed_mean, p))
+    return OfOrder(f"trimmed_mean({p:g})", trimmed_mean.__doc__, Partial(_trimmed_mean, p))
 
 
-gini_mean_difference = Columnwise(
+gini_mean_difference = OfOrder(
     "gini_mean_difference", "The mean of |x_i - x_j| over all pairs i != j, for each column.", Partial(_gini)
 )

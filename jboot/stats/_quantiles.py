@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record
 from jboot._arrays.trees import Slot
-from jboot.stats._builtin import Columnwise
+from jboot.stats._builtin import OfOrder
 from jboot.stats._sorted import Sorted
 
 
@@ -75,7 +75,7 @@ def _gap(found: Array) -> Array:
     return found[..., 1, :] - found[..., 0, :]
 
 
-def quantile(q: float | Sequence[float] | Any) -> Columnwise:
+def quantile(q: float | Sequence[float] | Any) -> OfOrder:
     """The `q` quantile of each column, as `np.quantile`. Several `q` add a leading axis.
 
     >>> import jboot as jb
@@ -91,12 +91,12 @@ def quantile(q: float | Sequence[float] | Any) -> Columnwise:
     name, slot = (
         ("quantile", Slot(levels.shape, (names,))) if levels.ndim else (f"quantile({levels:g})", None)
     )
-    return Columnwise(
+    return OfOrder(
         name, quantile.__doc__, Partial(_quantile, levels.ravel().astype(float)), slot, smooth=False
     )
 
 
-median = Columnwise("median", "The median of each column.", Partial(_quantile, np.array([0.5])), smooth=False)
-iqr = Columnwise(
+median = OfOrder("median", "The median of each column.", Partial(_quantile, np.array([0.5])), smooth=False)
+iqr = OfOrder(
     "iqr", "The interquartile range of each column, as `scipy.stats.iqr`.", Partial(_iqr), smooth=False
 )

@@ -62,6 +62,8 @@ def _area(labels: Array, ties: _Ties, w: Array) -> Array:
 
 
 class _RocAuc(Paired):
+    _labels_first = True
+
     def _arrange(self, tree: Any) -> Recipe:
         recipe = super()._arrange(tree)
         labels = recipe.terms[0].block.columns[0]

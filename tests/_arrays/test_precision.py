@@ -61,3 +61,22 @@ def test_matrix_products_ask_for_full_precision():
     products = [line for line in jax.jit(estimate).lower(A).as_text().splitlines() if "dot_general" in line]
     assert products
     assert all("HIGHEST" in line for line in products)
+
+
+def test_a_result_narrowed_by_jit_is_reported():
+    with pytest.warns(jb.ResamplingWarning, match="cut this 64-bit result"):
+        jax.jit(lambda r: r.standard_error)(jb.bootstrap(1e9 + A, jb.stats.mean, key=0))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        lambda t: {"variance": lambda x: x.var() + t},
+        lambda t: {"transform": (lambda x: x * t, lambda y: y / t)},
+    ],
+)
+def test_a_traced_option_of_a_64_bit_result_names_the_mend(options):
+    with pytest.raises(TypeError, match="jax_enable_x64"):
+        jax.grad(lambda t: jb.bootstrap(A, jb.stats.mean, key=0).interval("studentized", **options(t)).low)(
+            2.0
+        )

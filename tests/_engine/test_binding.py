@@ -48,7 +48,7 @@ def test_independent_samples_arrive_as_tuples():
 
 def test_scipy_results_keep_their_field_names():
     r = run(lambda d: stats.pearsonr(*d), (A, np.sin(A)))
-    assert r.estimate[0] == pytest.approx(stats.pearsonr(A, np.sin(A)).statistic)
+    assert r.estimate.statistic == pytest.approx(stats.pearsonr(A, np.sin(A)).statistic)
 
 
 @pytest.mark.parametrize(
@@ -99,6 +99,8 @@ def test_named_results_are_matched_by_name():
     [
         ("mean", "must be a function"),
         (lambda x, w: 0, "mark it @jb.weighted"),
+        (lambda x, axis: 0, "needs no axis"),
+        (jb.stats.quantile, "call it with its argument"),
         (lambda x: None, "return statement"),
         (lambda x: "high", "real numbers"),
         (lambda x: x.mean() * 1j, "real and imaginary"),

@@ -1,4 +1,6 @@
 import concurrent.futures
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -83,3 +85,16 @@ def test_a_bar_shows_on_long_runs_only(form, show, quiet_seconds, is_shown, monk
     out, err = capsys.readouterr()
     assert not out
     assert "20000/20000" in err if is_shown else not err
+
+
+DEADLOCK = """
+import jax, jax.numpy as jnp, numpy as np, jboot as jb
+x = np.random.default_rng(0).normal(size=(100, 20))
+largest = jb.weighted(lambda x, w: jnp.linalg.eigvalsh((x.T * w) @ x)[-1])
+print(jb.bootstrap(x, largest, key=0, n_resamples=10_000, progress=False).n_failed)
+"""
+
+
+def test_batches_of_lapack_calls_do_not_deadlock():
+    done = subprocess.run([sys.executable, "-c", DEADLOCK], capture_output=True, text=True, timeout=300)
+    assert done.stdout == "0\n"

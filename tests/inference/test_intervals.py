@@ -183,3 +183,9 @@ def test_order_statistics_found_without_sorting_are_those_of_a_sort(seed, n_dist
 def test_bad_arguments_are_named(options, error, message):
     with pytest.raises(error, match=message), uncautioned():
         run(A).interval(**options)
+
+
+def test_a_limit_beyond_the_range_of_a_transform_is_infinite():
+    with pytest.warns(jb.ResamplingWarning, match="outside the transform's range"):
+        low, high = run([0.1, 0.2, 0.1, 5.0]).interval("basic", transform="reciprocal")
+    assert 0 < low < high == np.inf

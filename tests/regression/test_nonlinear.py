@@ -262,3 +262,29 @@ def test_many_data_sets_may_have_their_own_x_and_length(rng):
 def test_bad_input_is_named(options, error, message):
     with pytest.raises(error, match=message):
         nonlinear(**{"model": exponential, "x": X, "y": Y, "start": np.ones(2)} | options)
+
+
+def test_wide_models_take_the_lapack_route_to_the_same_answers(rng, x64):
+    x, y = rng.normal(size=(60, 14)), rng.normal(size=60)
+
+    def error(y, fit=lambda x, y: nonlinear(lambda b, x: x @ b, x, y, np.zeros(14))):
+        return fit(x, y).bootstrap("pairs", key=0, n_resamples=20).standard_error[0]
+
+    assert error(y) == pytest.approx(error(y, jb.regression.linear))
+    np.testing.assert_allclose(
+        jax.jit(jax.grad(error))(y), jax.jit(jax.grad(lambda y: error(y, jb.regression.linear)))(y)
+    )
+
+
+def test_no_batch_of_lapack_calls_can_deadlock_a_vmapped_fit(x64):
+    def both(y):
+        loss = jb.regression.minimize(lambda b, d: (d[1] - b @ d[0].T) ** 2, (np.c_[X, X**2], y), np.ones(2))
+        return growth_fit(y).bootstrap("wild", key=0).standard_error, loss.standard_error
+
+    calls = [
+        line
+        for line in jax.jit(jax.vmap(both)).lower(np.stack([Y, Y])).as_text().splitlines()
+        if "@lapack" in line
+    ]
+    assert calls
+    assert all('num_batch_dims = "0"' in line for line in calls)

@@ -101,7 +101,7 @@ def test_a_row_without_weight_has_no_effect(statistic, poison, rng):
     with uncautioned():
         scheme = jb.schemes.IID(weights=weights)
         r = jb.bootstrap(spoiled, statistic, key=0, n_resamples=20, scheme=scheme, nan_policy="propagate")
-    np.testing.assert_allclose(r.estimate, statistic(x, np.full(21, 22 / 21)), 1e-10)
+    np.testing.assert_allclose(r.estimate, statistic(x), 1e-10)
     assert r.n_failed == 0
 
 
@@ -137,6 +137,21 @@ def test_auc_takes_several_scores_and_signed_labels(rng):
     np.testing.assert_allclose(S.roc_auc((labels, scores)), [roc_auc_score(labels, s) for s in scores.T])
 
 
+def test_an_auc_stratified_by_its_labels_keeps_them(rng):
+    y, first, second = rng.integers(2, size=(3, 40))
+    expected = [roc_auc_score(y, scores) for scores in (first, second)]
+    for data, strata in [((y, first, second), y), ({"y": y, "a": first / 2, "b": second}, "y")]:
+        r = jb.bootstrap(data, S.roc_auc, key=0, n_resamples=9, scheme=jb.schemes.IID(strata=strata))
+        np.testing.assert_allclose(r.estimate, expected)
+    with pytest.raises(ValueError, match="the labels could be"):
+        jb.bootstrap({"y": y, "a": first, "b": second}, S.roc_auc, scheme=jb.schemes.IID(strata="y"))
+
+
+def test_a_dict_that_jit_may_have_reordered_is_refused():
+    with pytest.raises(TypeError, match="pass a tuple"):
+        jax.jit(lambda d: jb.bootstrap(d, S.difference(S.mean), key=0))({"treated": A, "control": A**2})
+
+
 def test_published_values():
     assert S.trimmed_mean(0.25)(A) == pytest.approx(41 / 6, abs=1e-6)
     assert S.gini_mean_difference(A) == pytest.approx(6.030303, abs=1e-6)
@@ -162,6 +177,7 @@ def test_difference_takes_any_form_of_statistic(inner, pair):
         (lambda: S.correlation(jb.Independent(A, A)), "needs paired rows"),
         (lambda: S.roc_auc((A, A > 3)), r"takes \(labels, scores\)"),
         (lambda: S.difference(S.mean)(A), "needs two samples"),
+        (lambda: S.median(A, np.ones(12) / 12), "count units"),
         (lambda: S.mean(A, A[1:]), "one weight for each row"),
     ],
 )

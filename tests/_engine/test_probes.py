@@ -1,0 +1,115 @@
+"""Statistics whose meaning tracing, relabelling or waiting could change."""
+
+import copy
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import jboot as jb
+from tests.helpers import A, expanded
+
+
+def run(data, statistic, **options):
+    return jb.bootstrap(data, statistic, key=0, n_resamples=199, **options)
+
+
+def centre(x):
+    x -= x.mean()
+
+
+def variance_in_place(x):
+    centre(x)
+    return (x**2).mean()
+
+
+def with_a_fallback(x):
+    try:
+        return np.percentile(x, 30)
+    except Exception:
+        return 0.0
+
+
+@pytest.mark.parametrize("statistic", [variance_in_place, with_a_fallback])
+def test_numpy_keeps_its_meaning(statistic):
+    r = run(A, statistic)
+    np.testing.assert_allclose(r.replicates, [statistic(expanded(A, w)) for w in r.weights(slice(None))])
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame], ids=["compiled", "host"])
+def test_a_variable_changed_since_the_run_is_noticed(frame):
+    column = "a"
+    r = run(frame({"a": A**2, "b": -(A**2)}), lambda d: d[column].mean())
+    column = "b"
+    with pytest.raises(ValueError, match="has changed since the run"):
+        r.interval("bca")
+    assert "95% percentile" in repr(r)
+    if r.engine == "host":
+        with pytest.raises(ValueError, match="has changed since the run"):
+            r.extend(5)
+
+
+def test_a_model_changed_since_the_fit_is_noticed():
+    power = 1
+    fit = jb.regression.nonlinear(lambda b, x: b * x**power, A, A + np.sin(A), 1.0)
+    r = fit.bootstrap("wild", key=0, statistic=lambda b: np.exp(b) * power)
+    power = 2
+    for call in (lambda: fit.predict([3.0]), r.interval):
+        with pytest.raises(ValueError, match="has changed"):
+            call()
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame], ids=["compiled", "host"])
+def test_cluster_labels_that_are_a_covariate_are_kept(frame):
+    years = np.repeat(np.arange(6.0), 2)
+    r = run(
+        frame({"year": years, "y": A}),
+        lambda d: (d["year"] * d["y"]).sum(),
+        scheme=jb.schemes.IID(clusters="year"),
+    )
+    np.testing.assert_allclose(r.replicates, r.weights(slice(None)) @ (years * A))
+
+
+@pytest.mark.parametrize("statistic", [lambda s: s.sort_values(), lambda s: s.nlargest(2)])
+def test_row_numbers_are_not_names_to_match(statistic):
+    r = run(pd.Series(np.sin(A + np.arange(12))), statistic)
+    expected = [statistic(pd.Series(expanded(np.sin(A + np.arange(12)), w))) for w in r.weights(slice(None))]
+    np.testing.assert_array_equal(r.replicates, expected)
+
+
+def test_integer_keys_are_names_to_match():
+    r = run(pd.Series([0, 1] * 20), lambda s: s.value_counts(sort=False))
+    np.testing.assert_array_equal(r.replicates[:, 0], r.weights(slice(None))[:, ::2].sum(1))
+
+
+def test_variances_are_matched_by_name():
+    r = run(pd.DataFrame({"a": A, "b": A**3}), lambda d: d.mean())
+    np.testing.assert_allclose(
+        r.interval(variance=lambda d: d[["b", "a"]].var()), r.interval(variance=lambda d: d.var())
+    )
+
+
+def test_a_repr_calls_a_host_statistic_no_more_than_the_run_did(rng):
+    calls = []
+    r = run(rng.normal(size=1500), lambda x: calls.append(None) or float(x.mean()))
+    calls.clear()
+    assert "95% percentile" in repr(r)
+    assert not calls
+
+
+def test_a_weighted_statistic_ignores_text_until_it_asks_for_it():
+    frame = pd.DataFrame({"a": A, "name": "x"})
+    assert run(frame, jb.weighted(lambda d, w: w @ d["a"])).estimate == A.sum()
+    with pytest.raises(KeyError, match="column 'name' of data holds text"):
+        run(frame, jb.weighted(lambda d, w: w @ d["name"]))
+
+
+def test_results_can_be_copied_and_jit_can_be_disabled():
+    with jax.disable_jit():
+        r = run(A, jnp.max)
+    np.testing.assert_array_equal(copy.deepcopy(r).replicates, r.replicates)
+    with pytest.raises(TypeError, match="store its arrays"):
+        pickle.dumps(r)
