@@ -58,7 +58,9 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
         return _bind(statistic, given, narrower)
     with precision.scope():
         estimate = of_sample(program, values_of)
-        if not is_weighted(statistic) and not means_the_same_in_numpy(statistic, setting, estimate):
+        if not is_weighted(statistic) and not means_the_same_in_numpy(
+            statistic, setting, program.arrays, estimate
+        ):
             return _on_host(statistic, setting, precision)
     return Problem(setting, program, estimate, statistic, layout, precision)
 

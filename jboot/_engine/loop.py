@@ -94,7 +94,7 @@ def stream(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tuple[int,
 
     def run(items: np.ndarray) -> Any:
         padded = pad_rows(items, room * chunk, repeat=True).reshape(chunks.shape)
-        with jax.enable_x64(x64):  # the setting is local to a thread
+        with jax.enable_x64(x64), jax.disable_jit(False):  # settings are local to a thread
             results = program(leaves, padded, np.int32(-(-len(items) // chunk)))
         return jax.tree.map(lambda r: np.asarray(r).reshape(-1, *r.shape[2:])[: len(items)], results)
 

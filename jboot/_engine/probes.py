@@ -22,15 +22,20 @@ def _try(statistic: Callable[[Any], Any], setting: Setting, samples: Sequence[An
         return None
 
 
-def means_the_same_in_numpy(statistic: Callable[[Any], Any], setting: Setting, estimate: Any) -> bool:
-    """Whether the traced estimate is what the statistic gives on the caller's own arrays.
+def means_the_same_in_numpy(
+    statistic: Callable[[Any], Any], setting: Setting, arrays: Any, estimate: Any
+) -> bool:
+    """Whether the traced estimate is what the statistic gives on each sample's `arrays` in NumPy.
 
     It need not be: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one.
     """
     if is_traced(setting, estimate) or all(sample.library.module == "jax" for sample in setting.samples):
         return True
-    own = _try(statistic, setting, [sample.take(np.arange(len(sample))) for sample in setting.samples])
-    largest = max(np.abs(np.nan_to_num(p.array * 1.0)).max() for s in setting.samples for p in s.parts)
+    copies = [
+        sample.assemble(list(map(np.array, own))) for sample, own in zip(setting.samples, arrays, strict=True)
+    ]
+    own = _try(statistic, setting, copies)
+    largest = max(np.abs(np.nan_to_num(array * 1.0)).max() for array in jax.tree.leaves(arrays))
     return own is None or agree(own, estimate, 100 * np.finfo(estimate.dtype).eps * largest)
 
 

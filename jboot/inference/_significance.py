@@ -22,5 +22,6 @@ class Significance:
     key: Any
 
     def __repr__(self) -> str:
-        fields = f"statistic={self.statistic}, pvalue={self.pvalue}, exact={self.exact}"
+        statistic, pvalue = (f"{x:.6g}" if isinstance(x, float) else x for x in (self.statistic, self.pvalue))
+        fields = f"statistic={statistic}, pvalue={pvalue}, exact={self.exact}"
         return f"Significance({fields}, n_resamples={self.n_resamples}, rule={self.rule!r})"
