@@ -14,10 +14,13 @@ def _host_mean(x: np.ndarray) -> float:
 
 
 def jboot(job: Job) -> Call:
+    import jax
+
     import jboot as jb
 
     statistic = {
         "mean": jb.stats.mean,
+        "jit": jb.stats.mean,
         "median": jb.stats.median,
         "plain": lambda x: x.mean(),
         "weighted": jb.weighted(lambda x, w: w @ x / w.sum()),
@@ -29,6 +32,9 @@ def jboot(job: Job) -> Call:
         interval = result.interval(job.method)
         return (*interval, *interval.monte_carlo_error)
 
+    if job.statistic == "jit":
+        jax.config.update("jax_enable_x64", True)
+        return jax.jit(call)
     return call
 
 

@@ -18,7 +18,7 @@ N_CLUSTERS = 50
 class Job:
     title: str
     statistic: str
-    """"mean", "median", "plain" (a user's JAX function), "weighted" (a user's too) "host", or a fit."""
+    """A built-in ("mean", "median", "jit"), a user's mean ("plain", "weighted", "host"), or a fit."""
     method: str
     sizes: tuple[int, ...]
     n_resamples: int
@@ -77,6 +77,7 @@ JOBS = {
     "weighted": Job(
         "User's weighted mean, BCa, n 1000, B 10^4", "weighted", "bca", (1000,), 10_000, {"scipy": None}
     ),
+    "jit": Job("Mean under jit, BCa, n 1000, B 10^4", "jit", "bca", (1000,), 10_000, {"scipy": None}),
     "host": Job("Host function, BCa, n 1000, B 10^4", "host", "bca", (1000,), 10_000, {"scipy": 1}),
     "sizes": Job(
         "200 means, BCa, n 50 to 2000, B 9999",

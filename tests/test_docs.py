@@ -56,7 +56,7 @@ def test_the_growth_and_decay_example():
 def test_the_arrhenius_example():
     rows = [line.split() for line in run_example("arrhenius", "300").splitlines() if line.startswith("least")]
     bias, deviation = map(float, rows[0][2:4])
-    # The methods note has 0.16 +- 0.07 and 2.7, from 1500 samples.
+    # The methods note has 0.16 +- 0.07 and 2.7 (so +- 0.05 of rounding), from 1500 samples.
     assert_within(bias, 0.16, 0.07, 2.7 / 300**0.5)
     assert_within(deviation, 2.7, 2.7 / 3000**0.5, 2.7 / 600**0.5, 0.05)
 

@@ -5,7 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jboot._arrays.portable import Array, constant, is_traced, matmul, namespace, portable, record, take
+from jboot._arrays.portable import (
+    STATIC,
+    Array,
+    constant,
+    is_traced,
+    matmul,
+    namespace,
+    portable,
+    record,
+    take,
+)
 from jboot._solvers.algebra import gram, invert_positive, least_pivot, solve_positive, whitening
 from jboot._status import Status, status_of
 from jboot.regression._model import Model, Solution
@@ -20,6 +30,7 @@ class LinearModel(Model):
     first: Solution
     products: Array | None = None
     """`(features, rows)`: each row's part in the normal equations, so that a refit is one product."""
+    is_one_product: bool = dataclasses.field(default=False, metadata=STATIC)
 
     is_linear = True
 
@@ -41,13 +52,15 @@ class LinearModel(Model):
         return self._moved(errors, step, self.first.status)
 
     def prepared(self, *, for_pairs: bool, traced: bool) -> "LinearModel":
-        if not for_pairs or len(self.w) * len(self.basis) ** 2 > 2 * _MOST_PRODUCT_CELLS:
+        if not for_pairs:
+            return dataclasses.replace(self, is_one_product=True)
+        if len(self.w) * len(self.basis) ** 2 > 2 * _MOST_PRODUCT_CELLS:
             return self
-        return dataclasses.replace(self, products=_products(self.first, self.w))
+        return dataclasses.replace(self, products=_products(self.first, self.w), is_one_product=True)
 
     @property
     def cells(self) -> int:
-        return super().cells if self.products is None else max(len(self.w), len(self.basis) ** 2)
+        return max(len(self.w), len(self.basis) ** 2) if self.is_one_product else super().cells
 
     def _moved(self, residuals: Array, step: Array, status: Array) -> Solution:
         params = self.first.params + matmul(self.basis, step)

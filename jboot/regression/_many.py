@@ -23,6 +23,7 @@ from jboot.regression._covariance import classical
 from jboot.regression._fit import Fits
 from jboot.regression._functions import bind_function, read_numbers
 from jboot.regression._nonlinear import MAX_STEPS, solve_nonlinear
+from jboot.regression._refits import split_status, with_status
 from jboot.regression._rows import check_enough
 
 
@@ -45,7 +46,7 @@ class _Sets:
         model = solve_nonlinear(curve, self.start, max_steps=self.max_steps, traced=self.traced)
         first = model.first
         values = jnp.append(first.params, classical(first, curve.w, model.basis))
-        return jnp.append(jnp.where(first.status == 0, values, np.nan), first.status.astype(values.dtype))
+        return with_status(values, first.status)
 
 
 def nonlinear_many(
@@ -100,9 +101,9 @@ def nonlinear_many(
         curve = Curve(traced, arrays, values, w, read_bounds(bounds, flat, form.layout))
         sets = _Sets(curve, flat, own_x, max_steps, is_traced(curve, flat))
         cells = (size + 1) * max(n_rows, traced.cells)
-        found = sweep(Job(sets, Partial(numbers_themselves), n_sets, cells, size * (size + 1)), pace)
-        status = found[:, -1].astype(np.int8)
-        fits = Fits(found[:, :size], found[:, size:-1].reshape(-1, size, size), status, form)
+        job = Job(sets, Partial(numbers_themselves), n_sets, cells, size * (size + 1))
+        found, status, _ = split_status(sweep(job, pace))
+        fits = Fits(found[:, :size], found[:, size:].reshape(-1, size, size), status, form)
     if not is_traced(status) and len(failed := np.flatnonzero(status)):
         warn([f"{len(failed):,} of {n_sets:,} fits did not converge, first number {failed[0]}; see status."])
     return fits

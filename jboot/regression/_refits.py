@@ -92,8 +92,10 @@ class Refits(Supplied):
         check_memory(source.count * (size + 1) * itemsize, f"{source.count:,} refits", "lower n_resamples")
         model = self.model.prepared(for_pairs=self.errors is None, traced=is_traced(self))
         lean = dataclasses.replace(self, model=model, first=None, host=None)  # type: ignore[arg-type]
+        # Any reading but the values goes through the Jacobian, row by row.
+        cells = max(model.cells, size, 0 if read is Refits.values else self.first.jacobian.size)
         task = Partial(_refit, Partial(read), lean, source.resamples)
-        return split_status(sweep(Job(task, source.items, source.count, max(model.cells, size), size), pace))
+        return split_status(sweep(Job(task, source.items, source.count, cells, size), pace))
 
     def values(self, solution: Solution, _: Array = None) -> Array:
         return solution.params if self.function is None else self.function(solution.params)[0]
