@@ -1,13 +1,13 @@
 """Chooses how a statistic will run: as a built-in, traced and compiled, or on the host."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 import jax
 
 from jboot import stats
+from jboot._arrays.checks import required_arguments
 from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
@@ -100,11 +100,7 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
             f"sampling weights need a weighted {argument}, as a plain one sees only rows; "
             "use one from jb.stats, or write f(data, w) and mark it @jb.weighted"
         )
-    try:
-        parameters = inspect.signature(statistic).parameters.values()
-    except (TypeError, ValueError):  # it has no signature
-        return
-    required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    required = required_arguments(statistic)
     if "axis" in required[1:]:
         raise TypeError(f"{argument} is called on one resample at a time, so it needs no axis argument")
     if len(required) > 1:

@@ -22,6 +22,11 @@ class Loss:
     def rows(self, params: Array) -> Array:
         return self.function(params, *self.arrays)[0]
 
+    def typical(self, params: Array) -> Array:
+        """The upper quartile of the rows' losses, which an outlier does not move."""
+        sizes = jnp.where(self.w == 0, 0, jnp.abs(self.rows(params)))
+        return jnp.nan_to_num(jnp.nanquantile(jnp.where(sizes == 0, jnp.nan, sizes), 0.75, method="lower"))
+
     def total(self, params: Array, softness: Array = 0) -> Array:
         """`softness` rounds off a kink where a row's loss is zero, as that of an absolute deviation."""
         rows = self.rows(params)
@@ -38,20 +43,23 @@ class Frame(NamedTuple):
     """The basis in which the gradient's sampling variance is 1."""
     gain: Array
     typical_loss: Array
+    rounding: Array
+    """About the error in one row's loss."""
 
     @classmethod
     def at(cls, loss: Loss, params: Array) -> "Frame":
-        rows, slopes = values_and_jacobian(loss.rows, params)
-        rows, slopes = (jnp.where(loss.w == 0, 0, array) for array in (rows, slopes))
+        slopes = jnp.where(loss.w == 0, 0, values_and_jacobian(loss.rows, params)[1])
         lengths = jnp.sqrt(matmul(slopes**2, loss.w))
         ridge = jnp.diag(jnp.where(lengths > 0, lengths * jnp.finfo(params.dtype).eps ** 0.4, 1))
         scores, _ = whitening(jnp.concatenate([slopes, ridge], 1), jnp.append(loss.w, jnp.ones_like(params)))
         values, vectors = lapack.eigenpairs(hessian(loss.total, params, scores))
-        typical = matmul(jnp.abs(rows), loss.w) / loss.w.sum()
+        typical = loss.typical(params)
+        rounding = jnp.finfo(params.dtype).eps * matmul(jnp.abs(params), lengths) / jnp.sqrt(loss.w.sum())
+        scale = jnp.maximum(typical, 1e4 * rounding)
         is_curved = values[0] > 1e-6 * values[-1]
-        gain = jnp.where(values.mean() > 0, values.mean(), 1 / jnp.where(typical > 0, typical, 1))
+        gain = jnp.where(values.mean() > 0, values.mean(), 1 / jnp.where(scale > 0, scale, 1))
         basis = jnp.where(is_curved, matmul(scores, vectors) / jnp.sqrt(values * gain), scores / gain)
-        return cls(basis, lapack.inverse(basis), scores, gain, typical)
+        return cls(basis, lapack.inverse(basis), scores, gain, typical, rounding)
 
 
 def hessian(total: Callable[[Array], Array], params: Array, basis: Array) -> Array:

@@ -29,6 +29,7 @@ class _State(NamedTuple):
     weakest: Array
     n_steps: Array
     is_exact: Array
+    is_saddle: Array
     is_done: Array
 
 
@@ -55,14 +56,19 @@ def newton(
             ~is_taken | is_exact | (size(slope) <= eps**0.7) | (state.n_steps >= min(max_steps, _MOST_STEPS))
         )
         is_done |= (size(slope) <= near) & (size(slope) > 0.9 * size(state.slope))
+        is_saddle = curvatures[0] < -(eps**0.3) * jnp.maximum(curvatures[-1], 1)
         kept = jax.tree.map(lambda a, b: jnp.where(is_taken, a, b), (params, slope, value), state[:3])
-        return _State(kept[0], kept[1], kept[2], vectors[:, 0], state.n_steps + 1, is_exact, is_done)
+        return _State(
+            kept[0], kept[1], kept[2], vectors[:, 0], state.n_steps + 1, is_exact, is_saddle, is_done
+        )
 
     value, slope = jax.value_and_grad(total)(start)
     found = lax.while_loop(
-        lambda s: ~s.is_done, advance, _State(start, slope, value, start, np.int32(1), np.False_, np.False_)
+        lambda s: ~s.is_done,
+        advance,
+        _State(start, slope, value, start, np.int32(1), np.False_, np.False_, np.False_),
     )
-    return found.params, (size(found.slope) <= near) | found.is_exact, found.weakest
+    return found.params, ((size(found.slope) <= near) | found.is_exact) & ~found.is_saddle, found.weakest
 
 
 def _line_search(total: Callable[[Array], Array], state: _State, step: Array) -> tuple[Array, Array, Array]:

@@ -17,7 +17,7 @@ from jboot._solvers.newton import newton
 from jboot._status import Status, status_of
 
 _SOFTNESS = (0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-"""Relative to the mean loss. A descent that stalls on a kink goes on through these in turn."""
+"""Relative to a typical loss. A descent that stalls on a kink goes on through these in turn."""
 _PROBE = 30
 
 
@@ -44,7 +44,9 @@ def descend(loss: Loss, start: Array, frame: Frame, method: Method, is_kinked: A
 
     def one_stage(state: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:
         stage = state[0].stage + 1
-        softness = levels[stage] * frame.typical_loss
+        softness = jnp.where(
+            stage > 0, jnp.maximum(levels[stage] * frame.typical_loss, 100 * frame.rounding), 0
+        )
         total = functools.partial(loss.total, softness=softness)
         params, is_near, weakest = newton(total, state[0].params, frame, method.max_steps)
         status = status_of(
@@ -61,7 +63,7 @@ def descend(loss: Loss, start: Array, frame: Frame, method: Method, is_kinked: A
 
 
 def search(loss: Loss, start: Array, method: Method) -> tuple[Minimum, Frame]:
-    """From a start that may be far off: the second descent has a frame that suits the minimum."""
+    """From a start that may be far off: a later descent has a frame that suits the minimum."""
     loss, start = lax.stop_gradient((loss, start))
 
     def again(state: tuple[Array, Minimum, Frame]) -> tuple[Array, Minimum, Frame]:
@@ -74,13 +76,15 @@ def search(loss: Loss, start: Array, method: Method) -> tuple[Minimum, Frame]:
         )
 
     def goes_on(state: tuple[Array, Minimum, Frame]) -> Array:
-        return (state[0] < 2) & (state[1].status != np.int8(Status.DIVERGED))
+        number, found, frame = state
+        is_coarse = (found.stage > 0) & (loss.typical(found.params) < frame.typical_loss / 4)
+        return (number < jnp.where(is_coarse, 5, 2)) & (found.status != np.int8(Status.DIVERGED))
 
     zero, square = jnp.zeros((), start.dtype), jnp.diag(start)
     nothing = (
         np.int32(0),
         Minimum(start, np.int8(0), np.int32(0), zero),
-        Frame(square, square, square, zero, zero),
+        Frame(square, square, square, zero, zero, zero),
     )
     return lax.while_loop(goes_on, again, nothing)[1:]
 
@@ -103,20 +107,19 @@ def _optimise(loss: Loss, start: Array, frame: Frame, method: Method, is_kinked:
         return total(params_at(point)) * (frame.gain if is_ours else 1 / mass)
 
     def advance(state: Any) -> Any:
-        number, point, memory, last, _ = state
+        number, point, memory, best, least, _ = state
         value, slope = jax.value_and_grad(objective)(point)
         change, memory = optimizer.update(slope, memory, point, value=value, grad=slope, value_fn=objective)
-        is_done = ~(jnp.linalg.norm(matmul(flat(slope), to_scores)) > eps**0.2)
-        is_done |= is_ours & ~(value < last)  # its line search has stalled
-        moved = optax.apply_updates(point, change)
-        is_done |= ~jnp.isfinite(flat(moved)).all()
-        point = jax.tree.map(lambda old, new: jnp.where(is_done, old, new), point, moved)
-        return number + 1, point, memory, value, is_done | (number >= method.max_steps)
+        is_better = value < least  # a line search that fails may leave the point worse
+        best = jax.tree.map(lambda new, old: jnp.where(is_better, new, old), point, best)
+        is_done = ~(jnp.linalg.norm(matmul(flat(slope), to_scores)) > eps**0.2) | (is_ours & ~is_better)
+        moved, least = optax.apply_updates(point, change), jnp.fmin(value, least)
+        return number + 1, moved, memory, best, least, is_done | (number >= method.max_steps)
 
     point = jnp.zeros_like(start) if is_ours else layout.structure.build(layout.split(start))
     with jax.numpy_dtype_promotion("standard"):  # optax counts on it
-        state = np.int32(1), point, optimizer.init(point), jnp.array(np.inf, start.dtype), is_kinked
-        return params_at(lax.while_loop(lambda state: ~state[-1], advance, state)[1])
+        state = np.int32(0), point, optimizer.init(point), point, jnp.array(np.inf, start.dtype), is_kinked
+        return params_at(lax.while_loop(lambda state: ~state[-1], advance, state)[3])
 
 
 def _flaw(

@@ -6,7 +6,8 @@ import numpy as np
 
 from jboot._arrays.checks import check_choice
 from jboot._arrays.labels import encode
-from jboot._arrays.portable import Array, group_totals, matmul, namespace, portable
+from jboot._arrays.portable import Array, group_totals, is_traced, matmul, namespace, portable
+from jboot._status import warn
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
 from jboot.regression._schemes import spare_shares
@@ -39,8 +40,11 @@ def robust(first: Solution, w: Array, basis: Array, rows: Rows, kind: Any, clust
         total = 0
         for sign, codes in _clusterings(rows, clusters):
             count = int(codes.max()) + 1
-            factor = correction * (n - 1) / n * count / (count - 1) if kind == "CR1" else 1
+            in_use = (group_totals(w, codes, count) > 0).sum().astype(w.dtype)
+            factor = correction * (n - 1) / n * in_use / (in_use - 1) if kind == "CR1" else 1
             total += sign * factor * sandwich(first, w, basis, codes, n_clusters=count)
+        if not is_traced(total) and (np.diagonal(total) < 0).any():
+            warn(["Two-way clustering gave a negative variance, and so a NaN; cluster one way instead."])
         return total
     if kind in ("HC2", "HC3"):
         spare = spare_shares(first, w, rows, kind)

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jboot._arrays.checks import required_arguments
 from jboot._arrays.libraries import common_library, is_numeric, read_array
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import choose_precision
@@ -61,6 +62,8 @@ def bind_function(
     """The function, its trace on the first sample with that sample's arrays, and the flat start."""
     if not callable(function):
         raise TypeError(f"{name} must be a function of (params, data), got {type(function).__name__}")
+    if len(required := required_arguments(function)) > 2:
+        raise TypeError(f"{name} is called as {name}(params, data), but needs ({', '.join(required)})")
     leaves, structure = flatten(start)
     arrays = [read_numbers(leaf, "start") for leaf in leaves]
     layout = Layout(structure, tuple(Slot(array.shape) for array in arrays))

@@ -16,7 +16,7 @@ from jboot.inference._intervals import Request
 from jboot.inference._jackknife import Jackknife, from_changes
 from jboot.inference._summary import Summary
 from jboot.regression import _bands, _covariance, _pseudovalues
-from jboot.regression._fit import Fit, standard_errors
+from jboot.regression._fit import Fit, standard_errors, unless_failed
 from jboot.regression._model import Model, Solution
 from jboot.regression._points import Points
 from jboot.regression._rows import Rows
@@ -140,7 +140,7 @@ class LeastSquaresFit(Fit):
         self._check_has_errors("jackknife")
         problem = self._problem("pairs", None, self._params, self._form.layout, Pace())
         with self._form.precision.scope():
-            changes = _pseudovalues.changes(problem, self._rows, method)
+            changes = unless_failed(_pseudovalues.changes(problem, self._rows, method), self._status)
             title = f"Jackknife of {len(self._rows):,} rows: {method}" + (
                 f", {trim:.0%} trimmed" if trim else ""
             )

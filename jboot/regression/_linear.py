@@ -55,7 +55,15 @@ class LinearFit(LeastSquaresFit):
             plan = MultiplierPlan.over(self._rows.plan(clusters=clusters), law, self._params.dtype)
             hypothesis = read_hypothesis(term, value, self.labels, self._params.dtype)
             return wild_test(
-                self._model, plan, hypothesis, alternative, words, count, pace, self._form.library
+                self._model,
+                self._observed.response,
+                plan,
+                hypothesis,
+                alternative,
+                words,
+                count,
+                pace,
+                self._form.library,
             )
 
 

@@ -33,10 +33,12 @@ class _Totals(NamedTuple):
     """`(params, clusters)`: how much of each cluster's pull a move takes out of its residuals."""
     correction: Array
 
-    def statistic(self, multipliers: Array) -> Array:
+    def spread(self, multipliers: Array) -> Array:
         scores = multipliers * self.pulls - matmul(matmul(multipliers, self.steps), self.absorbed)
-        spread = namespace(scores).sqrt(self.correction * (scores**2).sum(-1))
-        return matmul(multipliers, self.pulls) / spread
+        return namespace(scores).sqrt(self.correction * (scores**2).sum(-1))
+
+    def statistic(self, multipliers: Array) -> Array:
+        return matmul(multipliers, self.pulls) / self.spread(multipliers)
 
 
 def read_hypothesis(term: Any, value: Any, labels: Sequence[str], dtype: np.dtype) -> tuple[Array, Array]:
@@ -58,6 +60,7 @@ def read_hypothesis(term: Any, value: Any, labels: Sequence[str], dtype: np.dtyp
 
 def wild_test(
     model: Any,
+    y: Array,
     plan: MultiplierPlan,
     hypothesis: tuple[Array, Array],
     alternative: str,
@@ -66,9 +69,11 @@ def wild_test(
     pace: Pace,
     library: Library,
 ) -> Significance:
-    totals, observed = _totals(model, plan, *hypothesis)
+    totals, observed = _totals(model, y, plan, *hypothesis)
     if not is_traced(observed) and np.isnan(observed):
-        raise ValueError("the t statistic is undefined, as the estimate equals the null value with no error")
+        raise ValueError(
+            "t is undefined, as its standard error is zero: the fit is exact, or the clusters fix the term"
+        )
     source = _enumeration(plan, count)
     exact, source = source is not None, source or draws(words, 1, count)
     check_memory(10 * source.count, f"n_resamples={count:,}", "lower it")
@@ -82,7 +87,7 @@ def wild_test(
 
 
 @portable
-def _totals(model: Any, plan: Plan, contrast: Array, null: Array) -> tuple[_Totals, Array]:
+def _totals(model: Any, y: Array, plan: Plan, contrast: Array, null: Array) -> tuple[_Totals, Array]:
     first, w = model.first, model.w
     slope = matmul(contrast, model.basis)
     direction = matmul(first.inverse, slope)
@@ -95,7 +100,12 @@ def _totals(model: Any, plan: Plan, contrast: Array, null: Array) -> tuple[_Tota
         plan.by_unit((first.jacobian * (w * pull)).T).T,
         n_clusters / (n_clusters - 1) * (n - 1) / (n - len(slope)),
     )
-    return totals, totals.statistic(np.ones(n_clusters, w.dtype))
+    xp, ones = namespace(restricted, y), np.ones(n_clusters, w.dtype)
+    rounding = 16 * np.finfo(w.dtype).eps * xp.linalg.norm(w * pull * (xp.abs(y) + xp.abs(restricted)))
+    is_defined = (
+        totals.spread(ones) > rounding + np.finfo(w.dtype).eps ** 0.75 * xp.linalg.norm(totals.pulls)
+    ) & (first.status == 0)
+    return totals, xp.where(is_defined, totals.statistic(ones), np.nan)
 
 
 def _enumeration(plan: MultiplierPlan, most: int) -> Source | None:

@@ -80,3 +80,28 @@ def test_a_missing_formulaic_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "formulaic", None)
     with pytest.raises(ImportError, match="pip install formulaic"):
         linear("y ~ a", FRAME)
+
+
+def test_numeric_categories_stay_categories_at_new_points():
+    fit = linear(
+        "y ~ q", pd.DataFrame({"q": pd.Categorical([4, 4, 6, 6, 8, 8]), "y": [1, 1.2, 2, 2.2, 5, 5.2]})
+    )
+    assert fit.predict({"q": [8, 4]}) == pytest.approx([5.1, 1.1])
+    with pytest.raises(ValueError, match="never saw"):
+        fit.predict({"q": [5]})
+
+
+def test_small_integers_do_not_overflow():
+    a = (20 * X[:, 1]).astype(np.int8)
+    fit, expected = (linear("y ~ I(a**3) + C(k)", {"a": x, "y": Y, "k": CLUSTERS % 2}) for x in (a, a * 1.0))
+    assert fit.labels[-1] == "C(k)[T.1]"
+    np.testing.assert_allclose(fit.params, expected.params)
+    assert fit.predict({"a": [10**7], "k": [1]}) == pytest.approx(fit.params @ [1, 1e21, 1])
+
+
+def test_r_habits_and_dates_are_named():
+    with pytest.raises(ValueError, match=r"write a power as x\*\*2"):
+        linear("y ~ I(firm^2)", FRAME)
+    with pytest.raises(ValueError, match="convert the dates in 'day'"):
+        linear("y ~ day", FRAME.assign(day=pd.date_range("2020", periods=48)))
+    assert linear("y ~ 1", FRAME).predict({"other": [1.0, 2.0]}) == pytest.approx([Y.mean()] * 2)

@@ -73,7 +73,7 @@ def test_least_absolute_deviations_equal_statsmodels_and_a_linear_programme():
     assert np.isnan(fit.standard_error).all()
     assert "only a bootstrap" in repr(fit)
     w = r.weights(slice(None))
-    # Rounding the kinks by 1e-6 of the mean loss raises the sum by at most that share.
+    # Rounding the kinks by 1e-6 of a typical loss moves the few rows on them by no more.
     np.testing.assert_allclose(
         (w * np.abs(HEAVY - r.replicates @ X.T)).sum(1), list(map(least_absolute_sum, w)), 1e-6
     )
@@ -137,3 +137,22 @@ def test_misuse_is_named():
         minimize(logistic, (X, BINARY), np.zeros(3)).bootstrap("wild")
     with pytest.raises(TypeError, match="from optax"):
         minimize(logistic, (X, BINARY), np.zeros(3), optimizer="adam")
+
+
+@pytest.mark.parametrize(
+    ("outlier", "dtype", "tolerance"), [(1e10, np.float64, 1e-4), (999_999, np.float32, 1e-2)]
+)
+def test_an_outlier_does_not_move_a_median(outlier, dtype, tolerance):
+    """The tolerance is a few times the rounding of the kinks."""
+    values = np.array([1, 2, 3, 4, 5, 8, 13, 21, outlier], dtype)
+    assert minimize(lambda m, v: jnp.abs(v - m), values, 0.0).params == pytest.approx(5, abs=tolerance)
+
+
+def test_an_exact_fit_with_kinks_converges():
+    assert minimize(absolute, (X, X @ [1, 2, 3]), np.zeros(3)).params == pytest.approx([1, 2, 3])
+
+
+def test_a_saddle_is_no_minimum():
+    with pytest.warns(jb.ResamplingWarning, match="did not converge"):
+        fit = minimize(lambda b, x: (jnp.tanh(x) - b[0] * jnp.tanh(b[1] * x)) ** 2, X[:, 1], np.zeros(2))
+    assert not fit.converged

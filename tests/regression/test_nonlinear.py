@@ -250,6 +250,7 @@ def test_many_data_sets_may_have_their_own_x_and_length(rng):
         ({"model": lambda b, x: math.exp(b[0]) * x}, TypeError, "write it with jax.numpy"),
         ({"model": lambda b, x: b[2] * x}, IndexError, "out of bounds"),
         ({"model": lambda b, x: b}, ValueError, "a value for each of the 10 rows"),
+        ({"model": lambda x, a, b: a * x + b}, TypeError, r"called as model\(params, data\)"),
         ({"model": None}, TypeError, "model must be a function"),
         ({"start": []}, ValueError, "start must hold 1 to"),
         ({"start": [1, np.nan]}, ValueError, "start must be finite"),

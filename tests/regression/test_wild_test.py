@@ -1,5 +1,6 @@
 import itertools
 
+import jax
 import numpy as np
 import pytest
 
@@ -59,3 +60,18 @@ def test_a_random_p_value_is_never_zero():
 def test_a_bad_term_is_refused(term):
     with pytest.raises(ValueError, match="term must"):
         linear(X, Y).wild_test(term)
+
+
+def test_rounding_noise_is_no_evidence():
+    with pytest.raises(ValueError, match="standard error is zero"):
+        linear(X, X @ [1, 2, 3]).wild_test(1, 2.0)
+    with pytest.raises(ValueError, match="standard error is zero"):
+        linear("y ~ C(c)", {"y": Y, "c": CLUSTERS}).wild_test(1, clusters="c")
+
+
+def test_a_fit_that_fails_under_jit_gives_nan(x64):
+    def results(x):
+        fit = linear(x, Y)
+        return fit.wild_test(1, key=0, n_resamples=99).pvalue, fit.jackknife().standard_error[0]
+
+    assert np.isnan(jax.jit(results)(np.c_[X, 3 * X[:, 1]])).all()
