@@ -72,6 +72,8 @@ def _cpu_options(program: str, one_core: bool) -> dict[str, Any]:
         "xla_disable_hlo_passes": ",".join(skipped),
         "xla_cpu_multi_thread_eigen": not one_core,
         "xla_cpu_experimental_ynn_fusion_type": "",  # that library's sums do not fuse with a gather
+        # The older code generator compiles in half the time, but makes a slow scatter.
+        "xla_cpu_use_fusion_emitters": "scatter" in program,
     }
 
 
