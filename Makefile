@@ -8,7 +8,7 @@ demo: .venv/with-plot
 	$(BIN)/python examples/demo.py build/demo.png
 
 test: .venv/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Shared fixtures. Tests run with JAX's strict dtype promotion, and with x64 off unless they ask for it."""
 
+import gc
 import json
 import os
 from pathlib import Path
@@ -10,6 +11,10 @@ import matplotlib
 import numpy as np
 import pytest
 
+# Most of the suite's time goes on compiling, which XLA's older generator does faster (the engine's loop
+# chooses for itself), and on Python's collector walking JAX's caches.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+gc.set_threshold(100_000, 50, 100)
 matplotlib.use("agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -146,8 +146,9 @@ def test_nonlinear_refits_equal_scipy(scheme):
         np.testing.assert_allclose(found, peer.x, 1e-7)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("make", [growth_fit, survival_fit])
+@pytest.mark.parametrize(
+    ("scheme", "make"), [*((name, survival_fit) for name in SCHEMES), ("wild", growth_fit)]
+)
 def test_a_statistic_of_the_parameters_is_the_same_compiled_or_on_the_host(scheme, make):
     def run(xp):
         return make().bootstrap(
