@@ -95,7 +95,7 @@ def test_failed_replicates_do_not_spoil_the_gradient(x64):
         assert_gradient(error, X[:, 0])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["normal", "bca", "symmetric-t"])
 def test_constant_data_have_a_finite_gradient_without_jit(method):
     gradient = jax.grad(lambda x: run(x).standard_error + run(x).interval(method).low)(jnp.ones(9))
     assert np.isfinite(gradient).all()

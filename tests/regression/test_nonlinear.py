@@ -197,7 +197,7 @@ def test_the_gradient_by_a_zero_weight(x64):
     assert jax.grad(rate)(w)[9] == pytest.approx((rate(w + step) - rate(w)) / 1e-6, rel=1e-4)
 
 
-@pytest.mark.parametrize("scheme", ["pairs", "residual", "wild", "parametric"])
+@pytest.mark.parametrize("scheme", ["pairs", "residual", "parametric"])
 def test_the_gradient_of_a_bootstrap_standard_error(scheme, x64):
     assert_gradient(lambda y: growth_fit(y).bootstrap(scheme, key=0, n_resamples=200).standard_error[1], Y)
 

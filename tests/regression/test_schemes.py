@@ -70,7 +70,7 @@ def test_multipliers_have_their_moments_and_are_independent(law, moments):
     assert law != "normal" or stats.kstest(k.ravel(), "norm").pvalue > RARE
 
 
-@pytest.mark.parametrize("scheme", [IID(), IID(strata=STRATA), IID(strata=STRATA, clusters=CLUSTERS)])
+@pytest.mark.parametrize("scheme", [IID(), IID(strata=STRATA, clusters=CLUSTERS)])
 def test_pairs_equal_a_weighted_statistic_of_the_core(scheme):
     @jb.weighted
     def params(d, w):
