@@ -51,11 +51,6 @@ class Traced:
         return jax.core.eval_jaxpr(self.operations.jaxpr, list(self.constants), *arguments)
 
     @property
-    def outputs(self) -> list[Any]:
-        """The shape and type of each output."""
-        return [variable.aval for variable in self.operations.jaxpr.outvars]
-
-    @property
     def cells(self) -> int:
         """The size of the largest array that one call makes."""
         equations = _equations(self.operations.jaxpr)
@@ -87,9 +82,8 @@ def trace(function: Callable[..., list[Array]], *arguments: Any) -> Traced:
     """Trace `function` afresh, on arrays with the shapes and types of `arguments`."""
     shapes = [jax.ShapeDtypeStruct(argument.shape, argument.dtype) for argument in arguments]
     with checked_indices():
-        closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(
-            *shapes
-        )  # a new lambda defeats JAX's cache
+        # A new lambda defeats JAX's cache.
+        closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*shapes)
     constants = tuple(c if isinstance(c, jax.Array) else np.array(c) for c in closed.consts)
     return Traced(constants, Operations(closed.jaxpr))
 

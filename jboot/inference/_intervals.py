@@ -128,9 +128,7 @@ def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
         if request.method in _SAME_ON_ANY_SCALE:
             limits = _percentile_family(run, request, replicates, estimate, notes)
         elif request.transform is None:
-            limits = _around_estimate(
-                run, request, request.probabilities, replicates, estimate, scales, notes
-            )
+            limits = _around_estimate(run, request, replicates, estimate, scales, notes)
         else:
             limits = _transformed(run, request, request.transform, replicates, estimate, scales, notes)
         tail = float(min(request.probabilities.min(), 1 - request.probabilities.max()))
@@ -179,12 +177,12 @@ def _percentile_family(
 def _around_estimate(
     run: Run,
     request: Request,
-    p: Array,
     replicates: Array,
     estimate: Array,
     scales: Scales | None,
     notes: list[str],
 ) -> Limits:
+    p = request.probabilities
     if request.method in ("normal", "basic"):
         return getattr(_limits, request.method)(replicates, estimate, p)
     if scales is None:
@@ -225,7 +223,7 @@ def _transformed(
         with np.errstate(invalid="ignore"):
             slopes = xp.where(scales.of_replicates == 0, 0, transform.slope(replicates))
             scales = Scales(xp.abs(slope) * scales.of_estimate, xp.abs(slopes) * scales.of_replicates)
-    found = _around_estimate(run, request, request.probabilities, sign * values, sign * centre, scales, notes)
+    found = _around_estimate(run, request, sign * values, sign * centre, scales, notes)
     limits, errors = sign * found.values.astype(sign.dtype), found.errors.astype(sign.dtype)
     with np.errstate(invalid="ignore"):
         errors = constant(xp.abs(transform.undo(limits + errors) - transform.undo(limits - errors)) / 2)

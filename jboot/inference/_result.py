@@ -14,10 +14,12 @@ from jboot._engine.sources import chosen_draws
 from jboot._random import typed_key
 from jboot._status import warn
 from jboot.inference._cautions import about_run
+from jboot.inference._form import Form
 from jboot.inference._intervals import Interval, Request, bounds
 from jboot.inference._moments import covariance
 from jboot.inference._run import Run, resample
 from jboot.inference._summary import Summary, Tabular, summarise
+from jboot.stats._weighted import name_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,8 +141,8 @@ class Bootstrap(Tabular):
                 "studentized", "symmetric" or "symmetric-t".
             level: The confidence level, between 0 and 1.
             alternative: "two-sided", "less" for an upper limit, or "greater" for a lower one.
-            transform: The scale to work on: "log", "logit", "arctanh", "sqrt", or a monotone
-                `(function, inverse)`. The limits are mapped back.
+            transform: The scale to work on: "log", "logit", "arctanh", "sqrt", "square", "reciprocal",
+                or a monotone `(function, inverse)`. The limits are mapped back.
             variance: What to studentize by: a statistic that gives the variance of the estimate,
                 "influence" (by autodiff), or "bootstrap" (nested). The default is "influence" for a
                 smooth weighted statistic, and "bootstrap" for any other.
@@ -234,14 +236,19 @@ class Bootstrap(Tabular):
         dtype = self._run.estimate.dtype
         return array if array.dtype == dtype else array.astype(dtype)
 
+    @property
+    def _form(self) -> Form:
+        problem = self._run.problem
+        library = common_library([sample.library for sample in problem.setting.samples])
+        return Form(problem.layout, library, problem.precision, name_of(problem.statistic))
+
     def _shaped(self, flat: Array) -> Any:
-        self._run.problem.precision.check_kept(self._run.estimate)
         with self._run.problem.precision.scope():
-            leaves = self._run.problem.layout.split(self._as_estimate(to_host(flat)))
-        return self._run.problem.layout.structure.build(map(self._export, leaves))
+            flat = self._as_estimate(to_host(flat))
+        return self._form.shaped(flat)
 
     def _export(self, array: Array) -> Any:
-        return common_library([sample.library for sample in self._run.problem.setting.samples]).export(array)
+        return self._form.library.export(array)
 
 
 def finish(run: Run, error: Exception | None) -> Bootstrap:

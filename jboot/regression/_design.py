@@ -12,6 +12,7 @@ from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
 from jboot.inference._form import Form
 from jboot.regression._formula import read_formula
+from jboot.regression._functions import MOST_PARAMETERS
 from jboot.regression._points import Points, numeric_predictors
 from jboot.regression._rows import (
     Rows,
@@ -23,8 +24,6 @@ from jboot.regression._rows import (
     response_of,
 )
 from jboot.stats._blocks import join, read_blocks
-
-MOST_COLUMNS = 2000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,8 +59,8 @@ def read_design(X: Any, y: Any, weights: Any, nan_policy: str) -> Design:
         columns, names = _columns(predictors, precision)
         values, response_name = response_of(response, precision)
         w = w.astype(precision.dtype)
-    if len(columns) > MOST_COLUMNS:
-        raise ValueError(f"X has {len(columns):,} columns, and the limit is {MOST_COLUMNS:,}")
+    if len(columns) > MOST_PARAMETERS:
+        raise ValueError(f"X has {len(columns):,} columns, and the limit is {MOST_PARAMETERS:,}")
     check_enough(len(rows), len(columns))
     layout = Layout(Structure(), (Slot((len(columns),), (names,)),))
     form = Form(layout, common_library([predictors.library, response.library]), precision, "params")

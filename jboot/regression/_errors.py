@@ -74,4 +74,4 @@ def _pool(plan: Plan, residuals: Array, w: Array) -> tuple[Array, Array]:
     scales = 1 / xp.sqrt(w)
     # A traced weight of zero could not be dropped, and its row has no error to give.
     pool = _by_unit(plan, xp.where(w == 0, np.nan, residuals / scales))
-    return pool - plan.stratum_means(pool, xp.ones_like(pool[:, 0])), scales
+    return plan.centre(pool, xp.ones_like(pool[:, 0])), scales

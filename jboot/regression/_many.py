@@ -11,7 +11,6 @@ from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count, check_memory
 from jboot._arrays.labels import check_weights
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, take
 from jboot._arrays.samples import Part, Sample, read_sample
 from jboot._engine.loop import Job, Pace, sweep
@@ -93,7 +92,7 @@ def nonlinear_many(
     check_memory(8 * n_sets * (size + 1) ** 2, f"the results of {n_sets:,} fits", "fit fewer at once")
     with form.precision.scope():
         if own_x:
-            arrays = tuple(form.precision.cast(c) for c in predictors.columns() if is_numeric(c.values))
+            arrays = tuple(map(form.precision.cast, predictors.usable_columns()))
         values = form.precision.cast(column).astype(flat.dtype)
         xp = namespace(values, w)
         w = xp.broadcast_to(w.astype(flat.dtype), values.shape)

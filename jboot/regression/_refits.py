@@ -106,7 +106,7 @@ class Refits(Supplied):
             return solution.residual_variance(self.model.w) * solution.inverse
         scores = self.plans[0].by_unit(solution.scores(self.model.w))
         if self.errors is None:
-            scores -= self.plans[0].stratum_means(scores, counts)
+            scores = self.plans[0].centre(scores, counts)
         return matmul(scores.T * counts, scores)
 
     def _own_covariance(self) -> Array:
@@ -172,4 +172,4 @@ def _acceleration(refits: Refits, slopes: Array) -> Array:
     if refits.errors is not None:
         return refits.errors.acceleration(plan, pulls)
     influences = plan.by_unit(pulls * first.residuals[:, None])
-    return acceleration_of(influences - plan.stratum_means(influences, np.ones(plan.capacity, w.dtype)))
+    return acceleration_of(plan.centre(influences, np.ones(plan.capacity, w.dtype)))
