@@ -8,35 +8,80 @@ from jboot import datasets, schemes, stats
 from jboot import plot as _plot  # noqa: F401  (it registers the pictures, and loads matplotlib only to draw one)
 from jboot._arrays.samples import Independent
 from jboot._status import ResamplingWarning, Status
-from jboot.inference import Band, Bootstrap, Interval, Jackknife, Significance, Summary, bootstrap
+from jboot.inference import (
+    Band,
+    Bootstrap,
+    Calibration,
+    CrossValidation,
+    Diagnosis,
+    Interval,
+    Jackknife,
+    JackknifeAfterBootstrap,
+    NullProbability,
+    OutlierCheck,
+    PivotCheck,
+    Significance,
+    Summary,
+    abc_interval,
+    bootstrap,
+    cross_validate,
+    influence,
+    jackknife,
+    mallows_distance,
+    null_probability,
+    outlier_check,
+    permutation_test,
+    quantile_law,
+    resamples_needed,
+    sup_distance,
+)
 from jboot.stats._weighted import weighted
 
 if TYPE_CHECKING:
-    from jboot import regression
+    from jboot import regression, timeseries
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Band",
     "Bootstrap",
+    "Calibration",
+    "CrossValidation",
+    "Diagnosis",
     "Independent",
     "Interval",
     "Jackknife",
+    "JackknifeAfterBootstrap",
+    "NullProbability",
+    "OutlierCheck",
+    "PivotCheck",
     "ResamplingWarning",
     "Significance",
     "Status",
     "Summary",
+    "abc_interval",
     "bootstrap",
+    "cross_validate",
     "datasets",
+    "influence",
+    "jackknife",
+    "mallows_distance",
+    "null_probability",
+    "outlier_check",
+    "permutation_test",
+    "quantile_law",
     "regression",
+    "resamples_needed",
     "schemes",
     "stats",
+    "sup_distance",
+    "timeseries",
     "weighted",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
     """A field is loaded when it is first used."""
-    if name == "regression":
+    if name in ("regression", "timeseries"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

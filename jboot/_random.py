@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jax.scipy.special
 import numpy as np
 from jax import lax
 from jax.extend.random import threefry2x32_p
@@ -50,6 +51,11 @@ def typed_key(words: Any) -> jax.Array:
     return jax.random.wrap_key_data(words, impl=_THREEFRY)
 
 
+def seeds_of(key: jax.Array) -> jax.Array:
+    """A replicate's key as a batch of one seed."""
+    return jax.random.key_data(key)[None]
+
+
 def derive(words: Any, stream: Any, number: Any) -> Any:
     """Seeds `(..., 2)`: Threefry-2x32 of the counters `(stream, number)` under the key `words`.
 
@@ -72,7 +78,7 @@ def derive(words: Any, stream: Any, number: Any) -> Any:
     return np.stack([left, right], axis=-1)
 
 
-def _scramble(x: jax.Array) -> jax.Array:
+def scramble(x: jax.Array) -> jax.Array:
     """An xorshift-multiply bijection; the constants are from Chris Wellons' hash-prospector."""
     for shift, multiplier in ((16, 0x21F0AAAD), (15, 0x735A2D97)):
         x = (x ^ (x >> np.uint32(shift))) * np.uint32(multiplier)
@@ -81,13 +87,20 @@ def _scramble(x: jax.Array) -> jax.Array:
 
 def random_words(seeds: jax.Array, positions: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The high and low halves of a 64-bit word for each seed (rows) and position (columns)."""
-    low = _scramble(positions.astype(jnp.uint32) + seeds[:, :1])
+    low = scramble(positions.astype(jnp.uint32) + seeds[:, :1])
     # Without the added `low` this would be a permutation of the positions. It would then never
     # repeat a word, and counts would vary too little by a factor 1 - n / 2**32.
-    return _scramble(low ^ seeds[:, 1:]) + low, low
+    return scramble(low ^ seeds[:, 1:]) + low, low
 
 
-def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: jax.Array, most: int) -> jax.Array:
+def standard_normals(seeds: jax.Array, positions: jax.Array, dtype: Any) -> jax.Array:
+    """A sign and a tail, as float32 cannot resolve chances near 1."""
+    words, _ = random_words(seeds, positions)
+    tail = jax.scipy.special.ndtri(((words >> np.uint32(1)).astype(dtype) + 0.5) / 2.0**32)
+    return jnp.where(words & np.uint32(1), tail, -tail)
+
+
+def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: Any, most: int) -> jax.Array:
     """Integers in `[0, bound)`, where `bound <= most`: the whole part of bound * word / 2**64.
 
     Their chances are equal to within one part in 2**32.
@@ -102,3 +115,10 @@ def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: jax.Array, mo
     fraction = high * bound
     carry = fraction + lax.mulhi(low, bound) < fraction
     return (lax.mulhi(high, bound) + carry.astype(jnp.uint32)).astype(jnp.int32)
+
+
+def shuffled(words: Any, n: int) -> np.ndarray:
+    """One permutation, on the host."""
+    if isinstance(words, jax.core.Tracer):
+        raise TypeError("this key fixes the shape of the computation, so it cannot be traced; pass an int")
+    return np.argsort(derive(words, 0, np.arange(n)).view(np.uint64)[:, 0])

@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 
+import jax
 import numpy as np
 
 import jboot as jb
@@ -27,6 +28,10 @@ def host_mean(x):
 
 
 MEANS = {"built-in": jb.stats.mean, "weighted": weighted_mean, "plain": plain_mean, "host": host_mean}
+
+
+def exponential(key, x):
+    return x.mean() * jax.random.exponential(key, x.shape, x.dtype)
 
 
 def assert_within(found, expected, *standard_errors):

@@ -2,11 +2,14 @@
 
 import functools
 import inspect
+import math
 import numbers
 import os
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jboot._arrays.portable import is_traced
 
@@ -35,6 +38,34 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
 
 def check_number(value: Any, name: str) -> float:
     return float(_scalar(value, name, numbers.Real, "a number"))
+
+
+def check_share(value: Any, name: str) -> float:
+    share = check_number(value, name)
+    if not 0 < share < 1:
+        hint = f"; for {share:g}%, pass {share / 100:g}" if 1 < share < 100 else ""
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {share:g}{hint}")
+    return share
+
+
+def check_positive(value: Any, name: str) -> float:
+    number = check_number(value, name)
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} must be positive and finite, got {number:g}")
+    return number
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def check_trim(value: Any) -> float:
+    trim = check_number(value, "trim")
+    if not 0 <= trim < 0.5:
+        raise ValueError(f"trim is the share cut from each end and must lie in [0, 0.5), got {trim:g}")
+    return trim
 
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:

@@ -9,6 +9,9 @@ from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Address, Sample, leaves_of
 from jboot._arrays.tables import as_table
 
+_LABELS = ("strata", "clusters", "groups", "folds")
+"""Any other role is played by numbers."""
+
 
 class RowValues(NamedTuple):
     values: Array
@@ -37,7 +40,7 @@ def _by_name(name: str, role: str, sample: Sample) -> RowValues:
             + (f"whose columns are {names}" if names else "which has no named columns; pass an array")
         )
     address, table = matches[0].address, sample.parts[matches[0].address.part].table
-    if table is None or role == "weights":
+    if table is None or role not in _LABELS:
         return RowValues(matches[0].values, address)
     return RowValues(table.exact_column(address.name), address)
 
@@ -65,7 +68,7 @@ def read_column(given: Any, role: str, sample: Sample | None = None) -> Array:
     if table.is_frame:
         raise TypeError(f"{role} must be one column, not a frame; combine its columns into one")
     [(name, values)] = table.columns.items()
-    return values if role == "weights" else table.exact_column(name)
+    return table.exact_column(name) if role in _LABELS else values
 
 
 def check_known(labels: Array, role: str) -> None:
@@ -76,22 +79,22 @@ def check_known(labels: Array, role: str) -> None:
         )
 
 
-def check_weights(weights: Array) -> None:
+def check_weights(weights: Array, role: str = "weights") -> None:
     if not is_numeric(weights) or weights.dtype.kind == "c":
-        raise TypeError(f"weights must be real numbers, not text or {weights.dtype.name}")
+        raise TypeError(f"{role} must be real numbers, not text or {weights.dtype.name}")
     if is_traced(weights):
         return
     if (bad := ~np.isfinite(weights) | (weights < 0)).any():
         raise ValueError(
-            f"weights must be finite and not negative, but row {bad.argmax()} has {weights[bad][0]}"
+            f"{role} must be finite and not negative, but row {bad.argmax()} has {weights[bad][0]}"
         )
     if not weights.any():
-        raise ValueError("weights are all zero")
+        raise ValueError(f"{role} are all zero")
 
 
 def _read_exactly(given: Any, role: str) -> Array:
     """Labels stay as they are: floats would merge large ids, and strings would merge 1 and "1"."""
-    if role != "weights":
+    if role in _LABELS:
         if isinstance(given, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(given), np.array(None), given.data.astype(object))
         if isinstance(given, np.ndarray) and given.dtype.kind == "O":

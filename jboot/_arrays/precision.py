@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Column, Sample
@@ -37,6 +38,12 @@ class Precision:
     def scope(self) -> Iterator[None]:
         with jax.enable_x64(self.x64), jax.default_matmul_precision("highest"):
             yield
+
+    def columns(self, sample: Sample) -> tuple[Array, ...]:
+        """Each usable column for JAX. Labels of strata and clusters that are not numbers become codes."""
+        return tuple(
+            self.cast(c) if is_numeric(c.values) else encode(c.values) for c in sample.usable_columns()
+        )
 
     def cast(self, column: Column) -> Array:
         """The column's numbers in a type that JAX will not narrow on the way to a result."""

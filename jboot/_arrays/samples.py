@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -151,6 +151,20 @@ class Sample:
             for index, part in enumerate(self.parts)
         )
 
+    def measured(self) -> list[int]:
+        """The places among the usable columns of those that the scheme does not use."""
+        used = dict(self.roles).values()
+        return [place for place, column in enumerate(self.usable_columns()) if column.address not in used]
+
+    def with_values(self, values: Mapping[Address, Array]) -> "Sample":
+        """The sample with new values in some columns. Those of a table must be known."""
+        parts = list(self.parts)
+        for index in {address.part for address in values}:
+            own, part = {at.name: array for at, array in values.items() if at.part == index}, parts[index]
+            change = {"array": own[None]} if part.table is None else {"table": part.table.with_values(own)}
+            parts[index] = dataclasses.replace(part, **change)
+        return dataclasses.replace(self, parts=tuple(parts))
+
     def taker(self) -> Callable[..., Any]:
         """`take`, without its overhead where the sample is one NumPy array."""
         if self.structure.kind is None and self.parts[0].table is None and self.library == NUMPY:
@@ -158,10 +172,12 @@ class Sample:
             return lambda rows, _: array.take(rows, 0)
         return self.take
 
-    def take(self, rows: np.ndarray, label_rows: np.ndarray | None = None) -> Any:
-        """These rows in the caller's own types. Cluster labels come from `label_rows`."""
+    def take(
+        self, rows: np.ndarray, label_rows: np.ndarray | None = None, apart: Address | None = None
+    ) -> Any:
+        """These rows in the caller's own types. Cluster labels, or the column `apart`, take `label_rows`."""
         others: list[dict[Any, np.ndarray]] = [{} for _ in self.parts]
-        if label_rows is not None and (labels := self.address_of("clusters")):
+        if label_rows is not None and (labels := apart or self.address_of("clusters")):
             others[labels.part][labels.name] = label_rows
         return self.structure.build(map(Part.take, self.parts, [rows] * len(others), others))
 

@@ -98,6 +98,33 @@ class Table:
             taken = taken.with_columns(self._series[name][others])
         return taken.to_native()
 
+    def with_values(self, values: dict[Any, np.ndarray]) -> "Table":
+        """The table with new values in some columns."""
+        import narwhals as nw
+
+        table = self._table if self.is_frame else self._table.to_frame()
+        new = [
+            nw.new_series(name if self.is_frame else table.columns[0], column, backend=table.implementation)
+            for name, column in values.items()
+        ]
+        return Table(table.with_columns(new) if self.is_frame else new[0], is_frame=self.is_frame)
+
+    def above(self, others: "list[Table]") -> "Table":
+        """The rows of this table, and then those of others with the same columns."""
+        import narwhals as nw
+
+        if self._table.implementation.is_pandas():
+            joined = sys.modules["pandas"].concat([t.native for t in (self, *others)], ignore_index=True)
+            return Table(nw.from_native(joined, allow_series=True), is_frame=self.is_frame)
+        frames = [
+            t._table.select(list(self.columns)) if self.is_frame else t._table.alias("x").to_frame()
+            for t in (self, *others)
+        ]
+        mixed = [name for name in frames[0].columns if len({f.schema[name] for f in frames}) > 1]
+        wide = [nw.col(name).cast(nw.Float64) for name in mixed if frames[0].schema[name].is_numeric()]
+        joined = nw.concat([frame.with_columns(wide) if wide else frame for frame in frames])
+        return Table(joined if self.is_frame else joined["x"].alias(self._table.name), is_frame=self.is_frame)
+
     def subset(self, rows: np.ndarray) -> "Table":
         import narwhals as nw
 

@@ -64,6 +64,15 @@ class Traced:
         used = {id(v) for variables in (jaxpr.outvars, *(e.invars for e in jaxpr.eqns)) for v in variables}
         return any(e.params.get("name") == "sort" and id(e.outvars[0]) not in used for e in jaxpr.eqns)
 
+    def reads(self, first: int, last: int | None = None) -> bool:
+        """Whether its results depend on any of its arguments `[first:last]`."""
+        jaxpr = self.operations.jaxpr
+        reached = set(map(id, jaxpr.invars[first:last]))
+        for equation in jaxpr.eqns:
+            if not reached.isdisjoint(map(id, equation.invars)):
+                reached.update(map(id, equation.outvars))
+        return not reached.isdisjoint(map(id, jaxpr.outvars))
+
     def is_same_as(self, other: "Traced") -> bool:
         """Whether two traces of one function did the same, with the same numbers."""
         outlines = (_fingerprint(traced.operations.jaxpr, strict=False) for traced in (self, other))

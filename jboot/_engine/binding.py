@@ -8,17 +8,18 @@ import jax
 
 from jboot import stats
 from jboot._arrays.checks import required_arguments
-from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
-from jboot._arrays.precision import Precision, choose_precision
-from jboot._arrays.samples import Sample
+from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_traced_floats
+from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
 from jboot._engine.host import HostProgram
 from jboot._engine.probes import means_the_same_in_numpy, with_meaningful_labels_kept
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
-from jboot._engine.traces import trace_statistic
+from jboot._engine.traces import retrace, trace_builtin, trace_statistic
+from jboot.schemes._plan import Plan
+from jboot.schemes._simulation import DataPlan
 from jboot.stats._builtin import Builtin
 from jboot.stats._recognise import recognise
 from jboot.stats._weighted import is_weighted, name_of
@@ -40,29 +41,59 @@ def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
     return _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
 
 
-def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
-    setting = dataclasses.replace(given, plans=tuple(plan.astype(precision.dtype) for plan in given.plans))
+def rebind(problem: Problem, setting: Setting) -> Problem:
+    """The same statistic, estimate and engine, for resamples of other rows or of another length."""
+    statistic, program, precision = problem.statistic, problem.program, problem.precision
     with precision.scope():
+        if isinstance(program, HostProgram):
+            program = _host_program(statistic, setting, precision)
+        elif not isinstance(statistic, Builtin):
+            arrays = _arrays(setting, precision)
+            function = retrace(problem, setting, arrays, [_rows_seen(statistic, p) for p in setting.plans])
+            program = _traced_program(statistic, setting, function, arrays, precision)
+        elif setting.plans[0].changes_data:
+            arrays = _arrays(setting, precision)
+            function = trace_builtin(statistic, setting, arrays, precision)
+            program = WeightedProgram(setting.plans, function, arrays, precision.dtype)
+        else:
+            recipe = statistic._recipe(setting.samples, precision, setting.independent)
+            program = BuiltinProgram.prepare(recipe, setting.plans)
+    return dataclasses.replace(problem, setting=setting, program=program)
+
+
+def _rows_seen(statistic: Any, plan: Plan) -> int:
+    return plan.n_rows if is_weighted(statistic) else plan.n_picks * (plan.cluster_size or 1)
+
+
+def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
+    traced: Any
+    with precision.scope():
+        setting = dataclasses.replace(
+            given, plans=given.plans[0].ready(given.plans, given.samples, precision)
+        )
         if isinstance(statistic, Builtin):
             if statistic._is_ordered:
                 _check_order_is_known(statistic, setting)
             recipe = statistic._recipe(setting.samples, precision, setting.independent)
-            builtin = BuiltinProgram.prepare(recipe, setting.plans)
-            return Problem(setting, builtin, builtin_estimate(builtin), statistic, recipe.layout, precision)
-        traced = _try_tracing(statistic, setting, precision)
-        if traced is None:
+            traced = BuiltinProgram.prepare(recipe, setting.plans), recipe.layout
+        elif (traced := _try_tracing(statistic, setting, precision)) is None:
             return _on_host(statistic, setting, precision)
     program, layout = traced
-    # Only tracing can tell that the statistic closes over values that are being differentiated.
-    if (narrower := choose_precision(setting.samples, (program, setting.plans))) != precision:
-        return _bind(statistic, given, narrower)
+    # Only tracing can tell that a user's function closes over values that are being differentiated.
+    if precision != SINGLE and not jax.enable_x64.value and has_traced_floats(program):
+        return _bind(statistic, given, SINGLE)
     with precision.scope():
-        estimate = of_sample(program, values_of)
+        if isinstance(statistic, Builtin):
+            estimate, differs = builtin_estimate(program), setting.plans[0].changes_data
+        else:
+            estimate = of_sample(program, values_of)
+            differs = any(_rows_seen(statistic, plan) != plan.n_rows for plan in setting.plans)
         if not is_weighted(statistic) and not means_the_same_in_numpy(
             statistic, setting, program.arrays, estimate
         ):
             return _on_host(statistic, setting, precision)
-    return Problem(setting, program, estimate, statistic, layout, precision)
+    problem = Problem(setting, program, estimate, statistic, layout, precision)
+    return rebind(problem, setting) if differs else problem
 
 
 def _check_order_is_known(statistic: Builtin, setting: Setting) -> None:
@@ -95,9 +126,11 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
         )
     if is_weighted(statistic):
         return
-    if any(plan.sampling_weights is not None for plan in setting.plans):
+    has_weights = any(plan.sampling_weights is not None for plan in setting.plans)
+    if has_weights or setting.traits.rows is None:
+        whose = "sampling weights" if has_weights else "the weights of this scheme"
         raise ValueError(
-            f"sampling weights need a weighted {argument}, as a plain one sees only rows; "
+            f"{whose} need a weighted {argument}, as a plain one sees only rows; "
             "use one from jb.stats, or write f(data, w) and mark it @jb.weighted"
         )
     required = required_arguments(statistic)
@@ -111,11 +144,9 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
         )
 
 
-def _numeric_columns(sample: Sample, precision: Precision) -> tuple[Array, ...]:
-    """Each column for JAX. Labels of strata and clusters that are not numbers become codes."""
-    return tuple(
-        precision.cast(c) if is_numeric(c.values) else encode(c.values) for c in sample.usable_columns()
-    )
+def _arrays(setting: Setting, precision: Precision) -> tuple[tuple[Array, ...], ...]:
+    pairs = zip(setting.samples, setting.plans, strict=True)
+    return tuple(plan.arrays if isinstance(plan, DataPlan) else precision.columns(s) for s, plan in pairs)
 
 
 def _can_trace_rows(setting: Setting) -> bool:
@@ -124,7 +155,9 @@ def _can_trace_rows(setting: Setting) -> bool:
     arrays = all(
         p.table is None and p.library.module in ("numpy", "jax") and is_numeric(p.array) for p in parts
     )
-    return arrays and all(plan.cluster_size is not None for plan in setting.plans)
+    return arrays and all(
+        plan.cluster_size is not None and plan.traits.rows == "picks" for plan in setting.plans
+    )
 
 
 def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tuple[Any, Layout] | None:
@@ -132,11 +165,11 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
     if not is_weighted(statistic) and not _can_trace_rows(setting):
         if is_traced(setting):
             raise TypeError(
-                "under jit, vmap or grad a plain statistic needs numeric NumPy or JAX arrays, and clusters "
+                "under jit, vmap or grad a plain statistic needs numeric NumPy or JAX arrays, and resamples "
                 "of one size; write it as f(data, w) and mark it @jb.weighted"
             )
         return None
-    arrays = tuple(_numeric_columns(sample, precision) for sample in setting.samples)
+    arrays = _arrays(setting, precision)
     try:
         function, layout = trace_statistic(statistic, setting, arrays, precision)
     except Exception as error:
@@ -151,11 +184,16 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
             return None  # it draws random numbers of its own, which a trace would freeze
         if function.sorts_in_place and not is_weighted(statistic):
             return None
+    return _traced_program(statistic, setting, function, arrays, precision), layout
+
+
+def _traced_program(
+    statistic: Any, setting: Setting, function: Traced, arrays: Any, precision: Precision
+) -> Any:
     if is_weighted(statistic):
-        flat = tuple(array for columns in arrays for array in columns)
-        return WeightedProgram(setting.plans, function, flat, precision.dtype), layout
+        return WeightedProgram(setting.plans, function, arrays, precision.dtype)
     labels = tuple(address.part if (address := s.address_of("clusters")) else None for s in setting.samples)
-    return PlainProgram(setting.plans, function, arrays, labels), layout
+    return PlainProgram(setting.plans, function, arrays, labels)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -169,12 +207,14 @@ class _OfTuples:
         return self.statistic(*(arguments if self.independent else [argument[0] for argument in arguments]))
 
 
-def _on_host(statistic: Any, setting: Setting, precision: Precision) -> Problem:
-    arrays = (
-        tuple(_numeric_columns(s, precision) for s in setting.samples) if is_weighted(statistic) else None
-    )
+def _host_program(statistic: Any, setting: Setting, precision: Precision) -> HostProgram:
+    arrays = _arrays(setting, precision) if is_weighted(statistic) else None
     function = _OfTuples(statistic, setting.independent)
-    host = HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
+    return HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
+
+
+def _on_host(statistic: Any, setting: Setting, precision: Precision) -> Problem:
+    host = _host_program(statistic, setting, precision)
     with jax.core.eval_context():
         estimate, layout = host.first_call()
     return Problem(setting, host, estimate, statistic, layout, precision)

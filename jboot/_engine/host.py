@@ -15,7 +15,7 @@ from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome, call_on_each, check_unchanged, read_result, without_row_names
 from jboot._engine.loop import Job, Pace, stream
 from jboot._engine.sources import Source
-from jboot.schemes._plan import Plan
+from jboot.schemes._plan import Plan, Resamples, unless_invalid
 
 
 @record
@@ -45,39 +45,75 @@ class HostProgram:
                 tuple(sample.take(np.arange(len(sample))[::step]) for sample in self.samples)
             )
         with checked_indices(), noting_text(*self.samples):
-            return self._caller()([plan.row_weights(plan.whole()) for plan in self.plans])
+            whole = [plan.row_weights(plan.whole()) for plan in self.plans]
+            return self._caller()([(None, w.astype(self.dtype)) for w in whole])
 
     def run(self, source: Source, layout: Layout, dtype: np.dtype, pace: Pace) -> Outcome:
         call, resamples = self._caller(), self._resamples(source, pace)
         return call_on_each(call, resamples, source.count, layout, dtype, pace.progress)
 
-    def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[np.ndarray]]:
-        task = Partial(picks if self.arrays is None else row_weights, self.plans, source.resamples)
-        n_rows = sum(plan.n_rows for plan in self.plans)
-        job = Job(task, source.items, source.count, n_rows, n_rows)
-        for _, block in stream(job, pace, threads=False):
-            yield from zip(*block, strict=True)
+    def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[Any]]:
+        task = Partial(_Drawn(self.arrays is not None, self.dtype), self.plans, source.resamples)
+        cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in self.plans)
+        structure: Any
+        for _, block in stream(Job(task, source.items, source.count, cells, cells), pace, threads=False):
+            leaves, structure = jax.tree.flatten(block)
+            yield from map(structure.unflatten, zip(*leaves, strict=True))
 
-    def _caller(self) -> Callable[[Sequence[np.ndarray]], Any]:
-        """A function of each sample's picks, or of its weights."""
+    def _caller(self) -> Callable[[Sequence[Any]], Any]:
+        """A function of what `_Drawn` gives for one resample."""
         if self.arrays is None:
-            pairs = [
-                (s.taker(), plan.rows) for s, plan in zip(self.samples, to_host(self.plans), strict=True)
-            ]
-            return lambda picks: self.function(
-                tuple([take(*rows(picks[number])) for number, (take, rows) in enumerate(pairs)])
-            )
+            builders = list(map(_builder, self.samples, to_host(self.plans)))
+            return lambda drawn: self.function(tuple([build(*drawn[i]) for i, build in enumerate(builders)]))
         arrays = jax.device_put(self.arrays)
-        return lambda weights: self.function(
-            tuple(map(Sample.assemble, self.samples, arrays)),
-            tuple(jax.device_put(w.astype(self.dtype)) for w in weights),
-        )
+
+        def call(drawn: Sequence[Any]) -> Any:
+            data, weights = zip(*jax.device_put(drawn), strict=True)
+            columns = [
+                [(new or {}).get(place, array) for place, array in enumerate(own)]
+                for own, new in zip(arrays, data, strict=True)
+            ]
+            return self.function(tuple(map(Sample.assemble, self.samples, columns)), weights)
+
+        return call
 
 
-def picks(plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Array]:
-    return list(map(Plan.picks, plans, resamples(plans, items)))
+@dataclasses.dataclass(frozen=True)
+class _Drawn:
+    """For each sample: any new columns, and weights, or else picks or counts."""
+
+    is_weighted: bool
+    dtype: np.dtype
+
+    def __call__(self, plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Any]:
+        return list(map(self._of_sample, plans, resamples(plans, items)))
+
+    def _of_sample(self, plan: Plan, batch: Resamples) -> tuple[Any, Array]:
+        if self.is_weighted:
+            return batch.data, unless_invalid(
+                plan.row_weights(plan.counts(batch)).astype(self.dtype), [batch]
+            )
+        if batch.data is not None:
+            return batch.data, None
+        if plan.traits.rows == "counts":
+            return None, plan.counts(batch)
+        return None, unless_invalid(plan.picks(batch), [batch], plan.capacity)  # taking that row raises
 
 
-def row_weights(plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Array]:
-    batches = resamples(plans, items)
-    return [plan.row_weights(plan.counts(batch)) for plan, batch in zip(plans, batches, strict=True)]
+def _builder(sample: Sample, plan: Plan) -> Callable[[Any, Array], Any]:
+    """From one resample to the caller's own type."""
+    take, every = sample.taker(), np.arange(len(sample))
+    if plan.apart is not None:
+        return lambda _, picks: sample.take(every, picks, plan.apart)
+    if plan.traits.rows == "counts":
+        return lambda _, counts: take(every.repeat(counts), None)
+    if not plan.changes_data:
+        return lambda _, picks: take(*plan.rows(picks))
+    addresses = [column.address for column in sample.usable_columns()]
+
+    def build(data: dict[int, Array] | None, picks: Array) -> Any:
+        if data is None:
+            return take(*plan.rows(picks))
+        return sample.with_values({addresses[place]: array for place, array in data.items()}).take(every)
+
+    return build

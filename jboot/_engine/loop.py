@@ -103,7 +103,8 @@ def stream(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tuple[int,
 
 
 def _blocks(job: Job, size: int) -> Iterator[np.ndarray]:
-    step = size * max(1, _ITEMS_AT_ONCE // size)
+    # An item is usually a seed, but may be a whole simulated sample.
+    step = size * max(1, min(_ITEMS_AT_ONCE, 4 * _BLOCK_CELLS // job.cells) // size)
     for start in range(0, job.count, step):
         items = job.items(np.arange(start, min(start + step, job.count)))
         yield from (items[offset : offset + size] for offset in range(0, len(items), size))

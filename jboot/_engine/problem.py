@@ -12,12 +12,13 @@ from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome
-from jboot._engine.host import HostProgram, row_weights
+from jboot._engine.host import HostProgram
 from jboot._engine.loop import Job, Pace, sweep
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram
 from jboot._engine.sources import Source, whole
 from jboot._engine.supplied import Supplied
-from jboot.schemes._plan import Plan
+from jboot.schemes._plan import Plan, Resamples, unless_invalid
+from jboot.schemes._traits import Traits
 
 Program = BuiltinProgram | WeightedProgram | PlainProgram | HostProgram | Supplied
 
@@ -33,6 +34,14 @@ class Setting:
     n_omitted: int = dataclasses.field(metadata=STATIC)
     pace: Pace = dataclasses.field(metadata=STATIC)
     title: str = dataclasses.field(default="Bootstrap", metadata=STATIC)
+    own_traits: Traits | None = dataclasses.field(default=None, metadata=STATIC)
+    """Where the plans do not tell the whole story, as for a fit."""
+    score: Callable[..., Any] | None = dataclasses.field(default=None, metadata=STATIC)
+    """That of a parametric model, as a statistic."""
+
+    @property
+    def traits(self) -> Traits:
+        return self.own_traits or self.plans[0].traits
 
     def as_given(self, values: Sequence[Any]) -> Any:
         """One value for each sample, in the form that the caller gave the data."""
@@ -82,11 +91,18 @@ class Problem:
         plan, dtype = self.setting.plans[sample], self.precision.dtype
         if not source.count:
             return np.zeros((0, plan.n_rows), dtype)
-        task = Partial(_RowWeights(sample, dtype), self.setting.plans, source.resamples)
+        return self.of_draws(_RowWeights(sample, dtype), source, plan.n_rows)
+
+    def log_masses(self, source: Source) -> Array:
+        return self.of_draws(_LogMass(self.precision.dtype), source, 1)[:, 0]
+
+    def of_draws(self, task: Callable[[Sequence[Plan], Any], Array], source: Source, size: int) -> Array:
+        """`(count, size)` values of `task(plans, resamples)`, which has no need of the statistic."""
+        plans = self.setting.plans
+        bound = Partial(_of_draws, Partial(task), plans, source.resamples)
         with self.precision.scope():
-            return sweep(
-                Job(task, source.items, source.count, plan.n_rows, plan.n_rows), Pace(progress=False)
-            )
+            job = Job(bound, source.items, source.count, sum(plan.n_rows for plan in plans), size)
+            return sweep(job, Pace(progress=False))
 
     def sweep(self, task: Callable[..., Array], source: Source) -> Array:
         """`task(program, resamples)` for each of the source's resamples."""
@@ -103,12 +119,17 @@ def of_sample(program: Any, task: Callable[..., Array]) -> Array:
 
 def _sweep(program: Any, task: Callable[..., Array], source: Source, pace: Pace, size: int = 1) -> Array:
     cells = max(program.cells, size, sum(plan.capacity for plan in program.plans))
-    bound = Partial(_apply, Partial(task), program, source.resamples)
+    bound = Partial(_apply, task if isinstance(task, Partial) else Partial(task), program, source.resamples)
     return sweep(Job(bound, source.items, source.count, cells, size), pace)
 
 
 def _apply(task: Callable[..., Array], program: Any, resamples: Callable[..., Any], items: Array) -> Array:
-    return task(program, resamples(program.plans, items))
+    batches = resamples(program.plans, items)
+    return unless_invalid(task(program, batches), batches)
+
+
+def _of_draws(task: Callable[..., Array], plans: Any, resamples: Callable[..., Any], items: Array) -> Array:
+    return task(plans, resamples(plans, items))
 
 
 def values_of(program: Any, resamples: Any) -> Array:
@@ -120,5 +141,16 @@ class _RowWeights:
     sample: int
     dtype: np.dtype
 
-    def __call__(self, plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> Array:
-        return row_weights(plans, resamples, items)[self.sample].astype(self.dtype)
+    def __call__(self, plans: Sequence[Plan], batches: Sequence[Resamples]) -> Array:
+        plan = plans[self.sample]
+        return unless_invalid(plan.row_weights(plan.counts(batches[self.sample])).astype(self.dtype), batches)
+
+
+@dataclasses.dataclass(frozen=True)
+class _LogMass:
+    dtype: np.dtype
+
+    def __call__(self, plans: Sequence[Plan], batches: Sequence[Resamples]) -> Array:
+        return sum(
+            plan.log_mass(batch, self.dtype)[:, None] for plan, batch in zip(plans, batches, strict=True)
+        )

@@ -25,7 +25,7 @@ class WeightedProgram:
     plans: tuple[Plan, ...]
     function: Traced
     """Of the arrays of all the samples, and then their weights."""
-    arrays: tuple[Array, ...]
+    arrays: tuple[tuple[Array, ...], ...]
     dtype: np.dtype = dataclasses.field(metadata=STATIC)
 
     @property
@@ -37,7 +37,15 @@ class WeightedProgram:
             plan.row_weights(plan.counts(batch)).astype(self.dtype)
             for plan, batch in zip(self.plans, resamples, strict=True)
         ]
-        return jax.vmap(lambda *w: self.function(*self.arrays, *w)[0])(*weights)
+        return jax.vmap(self._at)([batch.data or {} for batch in resamples], weights)
+
+    def _at(self, data: list[dict[int, Array]], weights: list[Array]) -> Array:
+        return self.function(*_with_data(self.arrays, data), *weights)[0]
+
+
+def _with_data(arrays: Sequence[Sequence[Array]], data: Sequence[dict[int, Array]]) -> list[Array]:
+    pairs = zip(arrays, data, strict=True)
+    return [new.get(place, array) for own, new in pairs for place, array in enumerate(own)]
 
 
 @record
@@ -54,7 +62,11 @@ class PlainProgram:
         return max(self.function.cells, *(array.size for arrays in self.arrays for array in arrays))
 
     def __call__(self, resamples: Sequence[Resamples]) -> Array:
-        return jax.vmap(self._at_picks)(list(map(Plan.picks, self.plans, resamples)))
+        if resamples[0].data is not None:
+            data = [batch.data for batch in resamples]
+            return jax.vmap(lambda own: self.function(*_with_data(self.arrays, own))[0])(data)
+        pairs = zip(self.plans, resamples, strict=True)
+        return jax.vmap(self._at_picks)([plan.picks(batch) for plan, batch in pairs])
 
     def _at_picks(self, picks: list[Array]) -> Array:
         resampled = []
@@ -75,6 +87,8 @@ class UnitMeans:
     finish: Callable[[Array, Array], Array]
     has_non_finite: bool = dataclasses.field(metadata=STATIC)
     """Known to hold a NaN or infinity, which a matrix product would spread to every resample."""
+    of_runs: "UnitMeans | None" = None
+    """For a plan that draws runs of units, the same with each run as a unit."""
 
     def of_counts(self, counts: Array, total: Array | None) -> Array:
         counts = counts.astype(self.totals.dtype)
@@ -86,10 +100,10 @@ class UnitMeans:
             return self._finish(weigh(self.totals, counts[:, None]).sum(-1), mass)
         return self._finish(matmul(counts, self.totals.T), mass)
 
-    def of_picks(self, picks: Array, n_units: Array) -> Array:
+    def of_picks(self, picks: Array, total: Array) -> Array:
         sums = jnp.stack([take(feature, picks).sum(-1) for feature in self.totals], axis=-1)
         return self._finish(
-            sums, n_units.astype(sums.dtype) if self.mass is None else take(self.mass, picks).sum(-1)
+            sums, total.astype(sums.dtype) if self.mass is None else take(self.mass, picks).sum(-1)
         )
 
     def of_sample(self, whole: Array, kept: Array | None = None) -> Array:
@@ -144,13 +158,16 @@ class BuiltinProgram:
         counts = functools.cache(lambda sample: self.plans[sample].counts(resamples[sample]))
         values = []
         for term, sample in zip(self.terms, self.samples, strict=True):
-            plan, picks = self.plans[sample], resamples[sample].picks
+            plan, batch = self.plans[sample], resamples[sample]
+            total = plan.n_units if batch.total is None else batch.total
             if not isinstance(term, UnitMeans):
                 values.append(jax.vmap(term)(plan.row_weights(counts(sample))))
-            elif picks is not None and len(term.totals) + (term.mass is not None) <= _MOST_GATHERS:
-                values.append(term.of_picks(picks, plan.n_units))
+            elif batch.runs is not None and term.of_runs is not None:
+                values.append(term.of_runs.of_picks(batch.runs, total))
+            elif batch.picks is not None and len(term.totals) + (term.mass is not None) <= _MOST_GATHERS:
+                values.append(term.of_picks(batch.picks, total))
             else:
-                values.append(term.of_counts(counts(sample), resamples[sample].total))
+                values.append(term.of_counts(counts(sample), batch.total))
         return self.combine(values)
 
 
@@ -163,7 +180,13 @@ def _prepare(prepare: Callable[..., Any], columns: Array, plan: Plan) -> Any:
     if plan.sampling_weights is not None:
         mass = plan.unit_totals(namespace(columns).ones((1, plan.n_rows), columns.dtype))[0]
     totals = plan.unit_totals(prepared.features)
-    return UnitMeans(totals, mass, prepared.finish, namespace(totals) is np and not np.isfinite(totals).all())
+    means = UnitMeans(
+        totals, mass, prepared.finish, namespace(totals) is np and not np.isfinite(totals).all()
+    )
+    runs = plan.run_totals(totals)
+    return (
+        means if runs is None else dataclasses.replace(means, of_runs=dataclasses.replace(means, totals=runs))
+    )
 
 
 @portable
@@ -175,13 +198,18 @@ def builtin_estimate(program: BuiltinProgram) -> Array:
 @portable
 def without_each(program: BuiltinProgram, *, sample: int) -> Array:
     """The leave-one-out values, `(units, size)`, of a program that has `only_means` or `only_quantiles`."""
+    return with_each_changed(program, sample, program.plans[sample].totals_without_each)
+
+
+def with_each_changed(program: BuiltinProgram, sample: int, kept: Callable[[Array], Array]) -> Array:
+    """For each unit of one sample, the value when the totals of its means are those that `kept` gives."""
     values = []
     for term, own in zip(program.terms, program.samples, strict=True):
         plan = program.plans[own]
         if own != sample:
             values.append(_of_sample(term, plan))
         elif isinstance(term, UnitMeans):
-            values.append(term.of_sample(plan.whole(), plan.totals_without_each))
+            values.append(term.of_sample(plan.whole(), kept))
         else:
             values.append(term.without_each(plan.whole()))
     return program.combine(values)

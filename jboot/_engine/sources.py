@@ -12,6 +12,8 @@ from jboot._arrays.portable import STATIC, Array, namespace, record, take
 from jboot._random import derive
 from jboot.schemes._plan import Plan, Resamples
 
+_NO_RESAMPLE = np.uint32(2**32 - 1)
+
 
 @dataclasses.dataclass(frozen=True)
 class Source:
@@ -22,16 +24,18 @@ class Source:
     count: int
 
 
-def draws(words: Array, n_samples: int, count: int, first: int = 0) -> Source:
+def draws(words: Array, plans: Sequence[Plan], count: int, first: int = 0) -> Source:
     """The bootstrap resamples numbered from `first`."""
-    streams = np.arange(n_samples, dtype=np.uint32)
-    return Source(Partial(_seeds, words, streams, first), Partial(_draw), count)
+    streams = np.arange(len(plans), dtype=np.uint32)
+    items = Partial(_numbered_seeds if plans[0].by_number else _seeds, words, streams, first)
+    return Source(
+        Partial(_made_on_host, plans, items) if plans[0].draws_on_host else items, Partial(_draw), count
+    )
 
 
-def chosen_draws(words: Array, n_samples: int, numbers: Array) -> Source:
+def chosen_draws(words: Array, plans: Sequence[Plan], numbers: Array) -> Source:
     """The bootstrap resamples with these numbers."""
-    items = Partial(_chosen, draws(words, n_samples, 0).items, numbers)
-    return Source(items, Partial(_draw), len(numbers))
+    return Source(Partial(_chosen, draws(words, plans, 0).items, numbers), Partial(_draw), len(numbers))
 
 
 def inner_draws(outer: Source, n_inner: int) -> Source:
@@ -41,7 +45,7 @@ def inner_draws(outer: Source, n_inner: int) -> Source:
 
 def whole() -> Source:
     """The sample itself, once."""
-    return numbered(Partial(_whole), 1)
+    return numbered(Partial(unchanged), 1)
 
 
 def numbered(resamples: Callable[[Sequence[Plan], Array], Sequence[Resamples]], count: int) -> Source:
@@ -68,25 +72,33 @@ def _seeds(words: Array, streams: Array, first: int, numbers: Array) -> Array:
     return derive(words, streams, (first + numbers)[:, None])
 
 
+def _numbered_seeds(words: Array, streams: Array, first: int, numbers: Array) -> Array:
+    """For each sample: the resample's own seed, a seed that the whole run shares, and the number."""
+    own = _seeds(words, streams, first, numbers)
+    xp, shared = namespace(own), derive(words, streams, _NO_RESAMPLE)
+    number = xp.broadcast_to((first + numbers).astype(np.uint32)[:, None, None], (*own.shape[:2], 1))
+    return xp.concatenate([own, xp.broadcast_to(shared, own.shape), number], axis=-1)
+
+
+def _made_on_host(plans: Sequence[Plan], seeds: Callable[[Array], Array], numbers: Array) -> Array:
+    return plans[0].items(plans, seeds(numbers))
+
+
 def _draw(plans: Sequence[Plan], seeds: Array) -> list[Resamples]:
-    return [plan.draw(seeds[:, sample]) for sample, plan in enumerate(plans)]
+    return plans[0].draw_all(plans, seeds)
 
 
 def _inner_seeds(outer_items: Callable[[Array], Array], n_inner: int, numbers: Array) -> Array:
     outer = outer_items(numbers // n_inner)
-    return namespace(outer).stack([outer, derive(outer, 0, (numbers % n_inner)[:, None])], axis=1)
+    return namespace(outer).concatenate([outer, derive(outer, 0, (numbers % n_inner)[:, None])], axis=-1)
 
 
 def _redraw(plans: Sequence[Plan], seeds: Array) -> list[Resamples]:
-    # A position keeps its stratum in every resample, so the plan can draw positions of the outer one.
-    resamples = []
-    for sample, plan in enumerate(plans):
-        outer, inner = plan.picks(plan.draw(seeds[:, 0, sample])), plan.draw_picks(seeds[:, 1, sample])
-        resamples.append(Resamples(jnp.take_along_axis(outer, inner, axis=1, mode="promise_in_bounds")))
-    return resamples
+    return plans[0].redraw_all(plans, seeds[..., :-2], seeds[..., -2:])
 
 
-def _whole(plans: Sequence[Plan], items: Array) -> list[Resamples]:
+def unchanged(plans: Sequence[Plan], items: Array) -> list[Resamples]:
+    """Each sample itself, once for each item."""
     shapes = [(len(items), plan.capacity) for plan in plans]
     return [
         Resamples(lax.broadcasted_iota(jnp.int32, shape, 1), jnp.broadcast_to(plan.whole(), shape))
@@ -104,7 +116,7 @@ class Deletion:
     as_picks: bool = dataclasses.field(metadata=STATIC)
 
     def __call__(self, plans: Sequence[Plan], starts: Array) -> list[Resamples]:
-        resamples, plan = _whole(plans, starts), plans[self.sample]
+        resamples, plan = unchanged(plans, starts), plans[self.sample]
         resamples[self.sample] = self._picks(starts) if self.as_picks else self._counts(plan, starts)
         return resamples
 

@@ -36,5 +36,9 @@ class Supplied(abc.ABC):
         """Of the estimate, and within each resample; or `None` if there is no formula."""
 
     @abc.abstractmethod
+    def influences(self) -> Array | None:
+        """`(units, size)`: how far each unit pulls each value, or `None` if there is no formula."""
+
+    @abc.abstractmethod
     def acceleration(self, *, is_large: bool) -> Array | None:
         """BCa's, or `None` if the jackknife should give it."""

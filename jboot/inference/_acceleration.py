@@ -13,13 +13,14 @@ from jboot._arrays.portable import (
     portable,
     take,
 )
-from jboot._engine.host import HostProgram
+from jboot._engine.binding import bind_as_drawn
 from jboot._engine.problem import Problem
-from jboot._engine.programs import BuiltinProgram, PlainProgram, without_each
-from jboot._engine.sources import Deletion, deletions
+from jboot._engine.programs import BuiltinProgram, without_each
+from jboot._engine.sources import Source
 from jboot._engine.supplied import Supplied
-from jboot._engine.traces import shortened
 from jboot.inference._influence import acceleration_of, influence_acceleration, is_differentiable
+from jboot.inference._leave_out import without_runs
+from jboot.inference._moments import moments
 from jboot.schemes._plan import Plan
 
 MOST_JACKKNIFE_UNITS = 2000
@@ -49,6 +50,19 @@ def acceleration(problem: Problem) -> Acceleration:
                 return Acceleration(value)
         jackknives = [_jackknife(problem, sample) for sample in range(len(problem.setting.plans))]
         return _from_jackknives(problem.estimate, jackknives)
+
+
+def of_score(problem: Problem, source: Source) -> Acceleration:
+    """For a parametric model: the skewness of its score in the resamples, over six."""
+    score = bind_as_drawn(problem.setting.score, problem.setting, "score")
+    if score.layout.size != problem.layout.size:
+        raise ValueError(
+            f"score must give one value for each of the statistic's {problem.layout.size}, "
+            f"but gave {score.layout.size}"
+        )
+    values = score.evaluate(source).values
+    with problem.precision.scope():
+        return Acceleration(moments(values, score.estimate).skewness / 6)
 
 
 def _has_closed_form(problem: Problem) -> bool:
@@ -105,15 +119,10 @@ def _jackknife(problem: Problem, sample: int) -> tuple[Array, _Groups]:
     if isinstance(program, BuiltinProgram) and _has_closed_form(problem):
         return take(without_each(program, sample=sample), take(order, groups.start)), groups
     groups = _Groups(*(array[np.argsort(groups.size, kind="stable")] for array in groups))
-    padding = np.arange(plan.capacity, program.plans[sample].capacity, dtype=np.int32)
-    order = namespace(order).concatenate([order, padding])
-    as_picks = isinstance(program, PlainProgram) or (
-        isinstance(program, HostProgram) and program.arrays is None
-    )
-    values = []
-    for size in np.unique(groups.size).tolist():
-        source = deletions(Deletion(order, sample, size, as_picks), groups.start[groups.size == size])
-        values.append(shortened(problem, sample, size).evaluate(source).values)
+    values = [
+        without_runs(problem, sample, order, groups.start[groups.size == size], size)
+        for size in np.unique(groups.size).tolist()
+    ]
     return namespace(*values).concatenate(values), groups
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from jboot._arrays.portable import STATIC, Array, is_traced, record
-from jboot.inference._result import draw
+from jboot.inference._drawing import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class Band:
     high: Any
     key: Any
     kind: str = dataclasses.field(metadata=STATIC)
-    """Of the curve, "pointwise" or "simultaneous"; of a new observation, "prediction"."""
+    """Of the curve, "pointwise" or "simultaneous"; of a new observation, "prediction" or "forecast"."""
     level: float = dataclasses.field(metadata=STATIC)
     _backdrop: Backdrop
 

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from jboot._arrays.checks import check_choice, check_count
-from jboot._arrays.missing import POLICIES
-from jboot._arrays.samples import Independent, read_sample, split
+from jboot._arrays.checks import check_count
 from jboot._engine.binding import bind
 from jboot._engine.loop import Pace
-from jboot._engine.problem import Setting
+from jboot._engine.reading import count_of, read_setting
 from jboot._random import key_words
 from jboot.inference._result import Bootstrap, finish
 from jboot.inference._run import resample
-from jboot.schemes import IID
+from jboot.schemes._own import as_scheme
 
 
 def bootstrap(
@@ -21,7 +19,7 @@ def bootstrap(
     *,
     key: Any = None,
     n_resamples: int = 9999,
-    scheme: IID | None = None,
+    scheme: Any = None,
     nan_policy: str = "raise",
     batch_size: int | None = None,
     mesh: None = None,
@@ -35,8 +33,9 @@ def bootstrap(
         statistic: One of `jb.stats`, a function `f(data, w)` marked `@jb.weighted`, or a plain
             function `f(data)`. It may return any pytree of numbers.
         key: A JAX key or an int. Left out, it is drawn afresh and kept in the result's `key`.
-        n_resamples: B, the number of resamples.
-        scheme: How to resample. `jb.schemes.IID` takes strata, clusters and sampling weights.
+        n_resamples: B, the number of resamples. `Exact` and `ReplicateWeights` set it themselves.
+        scheme: How to resample: one of `jb.schemes`, or your own. The default, `IID`, takes strata,
+            clusters and sampling weights.
         nan_policy: For rows with a missing value: "raise", "omit" or "propagate".
         batch_size: How many resamples are computed at once. It changes no draw.
         mesh: Reserved for sharding over devices, and must be `None`.
@@ -48,19 +47,7 @@ def bootstrap(
     [2.0, 4.0]
     """
     n_resamples = check_count(n_resamples, "n_resamples")
-    check_choice(nan_policy, "nan_policy", POLICIES)
-    if not isinstance(scheme, IID | None):
-        raise TypeError(f"scheme must be a scheme such as jb.schemes.IID(strata=...), got {scheme!r}")
-    pace = Pace.read(batch_size, mesh, progress)
-    words = key_words(key)
-    problem = bind(statistic, _read(data, scheme or IID(), nan_policy, pace))
-    return finish(*resample(problem, words, n_resamples))
-
-
-def _read(data: Any, scheme: IID, nan_policy: str, pace: Pace) -> Setting:
-    given, names = split(data)
-    whole = list(map(read_sample, given, names))
-    fitted = [scheme._fit(sample, given[i], (i, len(whole)), nan_policy) for i, sample in enumerate(whole)]
-    samples, plans = zip(*fitted, strict=True)
-    n_omitted = sum(map(len, whole)) - sum(map(len, samples))
-    return Setting(samples, plans, isinstance(data, Independent), n_omitted, pace)
+    scheme, pace, words = as_scheme(scheme), Pace.read(batch_size, mesh, progress), key_words(key)
+    setting = read_setting(data, scheme, nan_policy, pace, n_resamples)
+    count = count_of(setting, n_resamples)
+    return finish(*resample(bind(statistic, setting), words, count))

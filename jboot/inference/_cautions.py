@@ -31,12 +31,12 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
             f"The estimate is not finite on the sample itself for {which(run, ~defined)}, "
             "so its standard error and intervals are NaN."
         )
-    if (defined & (found.count < run.count)).any():
+    if (defined & (found.count < len(run.law.values))).any():
         notes.append(about_failures(run, error))
     constant = (
         defined & (found.count > 1) & (found.reach <= 4 * np.finfo(estimate.dtype).eps * np.abs(estimate))
     )
-    constant &= ~_is_fixed(run)
+    constant &= ~is_fixed(run)
     if constant.any():
         notes.append(
             f"Every replicate equals the estimate for {which(run, constant)}: resampling shows nothing about "
@@ -54,12 +54,12 @@ def about_failures(run: Run, error: Exception | None) -> str:
     for code, words in FIT_FAILURES.items():
         if count := np.count_nonzero(status == code):
             note += f" In {count:,}, the fit {words}."
-    if getattr(run.problem.program, "resamples_rows", True):
+    if run.traits.omits_units and getattr(run.problem.program, "resamples_rows", True):
         note += " If resamples lack a small group, draw within groups with scheme=jb.schemes.IID(strata=...)."
     return note
 
 
-def _is_fixed(run: Run) -> np.ndarray:
+def is_fixed(run: Run) -> np.ndarray:
     """Values that are constant by nature: the ones on the diagonal of a correlation matrix."""
     layout = run.problem.layout
     shape = layout.slots[0].shape

@@ -3,10 +3,12 @@
 import dataclasses
 from typing import Any
 
-from jboot._arrays.libraries import Library
+from jboot._arrays.libraries import Library, common_library
 from jboot._arrays.portable import Array, to_host
 from jboot._arrays.precision import Precision
 from jboot._arrays.trees import Layout
+from jboot._engine.problem import Problem
+from jboot.stats._weighted import name_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,3 +28,8 @@ class Form:
         with self.precision.scope():
             leaves = self.layout.split(to_host(flat))
         return self.layout.structure.build(map(self.library.export, leaves))
+
+
+def form_of(problem: Problem) -> Form:
+    library = common_library([sample.library for sample in problem.setting.samples])
+    return Form(problem.layout, library, problem.precision, name_of(problem.statistic))

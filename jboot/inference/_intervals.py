@@ -1,27 +1,26 @@
 """From a run and the user's choices to a confidence interval."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jboot._arrays.checks import check_choice, check_count, check_number
 from jboot._arrays.portable import STATIC, Array, constant, is_traced, namespace, portable, record, to_host
 from jboot._arrays.precision import NEEDS_X64
 from jboot.inference import _limits
 from jboot.inference._cautions import about_tails, share, which
+from jboot.inference._curvature import abc_limits
+from jboot.inference._law import Law, without_failures
 from jboot.inference._limits import Limits
+from jboot.inference._request import Request
 from jboot.inference._run import Run
+from jboot.inference._simultaneous import joint_level
 from jboot.inference._studentize import Scales
-from jboot.inference._transforms import Transform, read_transform
+from jboot.inference._transforms import Transform
 
-METHODS = ("normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t")
-_OTHER_NAMES = {"hybrid": "basic", "symmetric_t": "symmetric-t"}
-_STUDENTIZED = ("studentized", "symmetric-t")
 _SAME_ON_ANY_SCALE = ("percentile", "bc", "bca")
-_N_INNER = 100
 
 
 @record
@@ -35,6 +34,8 @@ class Interval:
     method: str = dataclasses.field(metadata=STATIC)
     level: float = dataclasses.field(metadata=STATIC)
     alternative: str = dataclasses.field(metadata=STATIC)
+    simultaneous: bool = dataclasses.field(default=False, metadata=STATIC)
+    """Whether `level` is the confidence in all the limits at once."""
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.low, self.high))
@@ -47,60 +48,10 @@ class Interval:
 
     def __repr__(self) -> str:
         side = "" if self.alternative == "two-sided" else f", alternative={self.alternative!r}"
+        side += ", simultaneous=True" * self.simultaneous
         return (
             f"Interval(low={self.low}, high={self.high}, method={self.method!r}, level={self.level:g}{side})"
         )
-
-
-class Request(NamedTuple):
-    """The checked arguments of `Bootstrap.interval`."""
-
-    method: str
-    level: float
-    alternative: str
-    transform: Transform | None
-    variance: Any
-    n_inner: int
-
-    @classmethod
-    def read(
-        cls,
-        method: Any,
-        level: Any,
-        alternative: Any,
-        transform: Any = None,
-        variance: Any = None,
-        n_inner: Any = None,
-    ) -> "Request":
-        if method is None:
-            method = "bca" if variance is None and n_inner is None else "studentized"
-        if isinstance(method, str):
-            method = _OTHER_NAMES.get(method.lower(), method.lower())
-        check_choice(method, "method", METHODS)
-        level = check_number(level, "level")
-        if not 0 < level < 1:
-            hint = f"; for {level:g}%, pass {level / 100:g}" if 1 < level < 100 else ""
-            raise ValueError(f"level must lie strictly between 0 and 1, got {level:g}{hint}")
-        check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
-        if method not in _STUDENTIZED and not (variance is None and n_inner is None):
-            raise ValueError(f"variance and n_inner apply to studentized intervals, not to method={method!r}")
-        if not (variance is None or isinstance(variance, str) or callable(variance)):
-            raise TypeError(
-                "variance must be 'influence', 'bootstrap', or a statistic that gives the variance"
-            )
-        if n_inner is not None:
-            if variance not in (None, "bootstrap"):
-                raise ValueError("n_inner applies only to variance='bootstrap'")
-            variance, n_inner = "bootstrap", check_count(n_inner, "n_inner", least=2)
-        return cls(method, level, alternative, read_transform(transform), variance, n_inner or _N_INNER)
-
-    @property
-    def probabilities(self) -> np.ndarray:
-        """The confidence that the parameter is below each finite limit, as a column."""
-        two_sided = [(1 - self.level) / 2, (1 + self.level) / 2]
-        return np.array({"less": [self.level], "greater": [1 - self.level]}.get(self.alternative, two_sided))[
-            :, None
-        ]
 
 
 class Bounds(NamedTuple):
@@ -108,6 +59,16 @@ class Bounds(NamedTuple):
 
     values: Array
     errors: Array
+
+    def ends(self) -> list[Array]:
+        return [array[end] for array in self for end in (0, 1)]
+
+
+def interval_of(found: Sequence[Array], shaped: Callable[[Array], Any], request: Request) -> Interval:
+    """From flat low and high limits, and their errors."""
+    low, high, *errors = map(shaped, found)
+    about = request.method, request.level, request.alternative, request.simultaneous
+    return Interval(low, high, (errors[0], errors[1]), *about)
 
 
 def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
@@ -120,31 +81,47 @@ def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
         and request.transform.is_traced
     ):
         raise TypeError(NEEDS_X64.format("transform"))
-    scales = run.scales(request.variance, request.n_inner) if request.method in _STUDENTIZED else None
+    scales = run.scales(request.variance, request.n_inner) if request.is_studentized else None
     with run.problem.precision.scope():
-        estimate, replicates = to_host((run.estimate, run.replicates))
-        if is_traced(replicates) or np.count_nonzero(run.status):
-            replicates = _without_failures(replicates)
-        if request.method in _SAME_ON_ANY_SCALE:
-            limits = _percentile_family(run, request, replicates, estimate, notes)
+        estimate, law = to_host(run.estimate), law_for(run, request)
+        if request.simultaneous:
+            request = request._replace(nominal=_joint_level(request, law, estimate, scales))
+        if request.method == "abc":
+            limits = abc_limits(run.problem, request.probabilities)
+        elif request.method in _SAME_ON_ANY_SCALE:
+            limits = _percentile_family(run, request, law, estimate, notes)
         elif request.transform is None:
-            limits = _around_estimate(run, request, replicates, estimate, scales, notes)
+            limits = _around_estimate(run, request, law, estimate, scales, notes)
         else:
-            limits = _transformed(run, request, request.transform, replicates, estimate, scales, notes)
-        tail = float(min(request.probabilities.min(), 1 - request.probabilities.max()))
-        nominal = 2 * tail if request.method.startswith("symmetric") else tail
-        notes += about_tails(limits, nominal, request.level, namespace(estimate).isfinite(estimate))
-        return _both_ends(limits, estimate, alternative=request.alternative), notes
+            limits = _transformed(run, request, request.transform, law, estimate, scales, notes)
+        if not is_traced(p := request.probabilities):
+            nominal = float(min(p.min(), 1 - p.max())) * (2 if request.is_symmetric else 1)
+            notes += about_tails(limits, nominal, request.level, namespace(estimate).isfinite(estimate))
+        return both_ends(limits, estimate, alternative=request.alternative), notes
+
+
+def law_for(run: Run, request: Request) -> Law:
+    """A resample's own standard error already allows for its size, so it meets the replicate unstretched."""
+    law = run.sound_law
+    if request.is_studentized and run.traits.stretch != 1:
+        return law._replace(values=without_failures(run.replicates))
+    return law
+
+
+def _joint_level(request: Request, law: Law, estimate: Array, scales: Scales | None) -> Array:
+    errors = law.values - estimate if scales is None else _limits.studentize(law.values, estimate, *scales)[0]
+    if request.is_symmetric:
+        is_two_sided = request.alternative == "two-sided"
+        level = request.level if is_two_sided else max(2 * request.level - 1, 0)
+        found = joint_level(law._replace(values=abs(errors)), level, tails="high")
+        return found if is_two_sided else (1 + found) / 2
+    cuts_low = (request.alternative == "greater") == (request.method in (*_SAME_ON_ANY_SCALE, "abc"))
+    tails = "both" if request.alternative == "two-sided" else "low" if cuts_low else "high"
+    return joint_level(law._replace(values=errors), request.level, tails=tails)
 
 
 @portable
-def _without_failures(replicates: Array) -> Array:
-    xp = namespace(replicates)
-    return xp.where(xp.isfinite(replicates), replicates, np.nan)
-
-
-@portable
-def _both_ends(limits: Limits, estimate: Array, *, alternative: str) -> Bounds:
+def both_ends(limits: Limits, estimate: Array, *, alternative: str) -> Bounds:
     xp = namespace(limits.values, estimate)
     values, errors = limits.values.astype(estimate.dtype), limits.errors.astype(estimate.dtype)
     if alternative != "two-sided":
@@ -154,15 +131,14 @@ def _both_ends(limits: Limits, estimate: Array, *, alternative: str) -> Bounds:
     return Bounds(*(xp.where(xp.isfinite(estimate), array, np.nan) for array in (values, errors)))
 
 
-def _percentile_family(
-    run: Run, request: Request, replicates: Array, estimate: Array, notes: list[str]
-) -> Limits:
+def _percentile_family(run: Run, request: Request, law: Law, estimate: Array, notes: list[str]) -> Limits:
+    replicates, masses = law
     if request.method == "percentile":
-        return _limits.percentile(replicates, request.probabilities)
-    below = _limits.share_below(replicates, estimate)
+        return _limits.percentile(replicates, request.probabilities, masses)
+    below = _limits.share_below(replicates, estimate, masses)
     acceleration, n_undefined = run.acceleration if request.method == "bca" else (below * 0, 0)
     if not is_traced(estimate, below, n_undefined):
-        if (lopsided := ((below == 0) | (below == 1)) & np.isfinite(estimate)).any():
+        if (lopsided := ((below == 0) | (below >= 1 - 1e-12)) & np.isfinite(estimate)).any():
             notes.append(
                 f"Every replicate is on one side of the estimate for {which(run, lopsided)}, "
                 "so the bias correction is unreliable."
@@ -171,22 +147,24 @@ def _percentile_family(
             notes.append(
                 f"BCa's acceleration ignores {n_undefined} deletions on which the statistic is undefined."
             )
-    return _limits.bca(replicates, below, acceleration, request.probabilities)
+    return _limits.bca(replicates, below, acceleration, request.probabilities, masses)
 
 
 def _around_estimate(
     run: Run,
     request: Request,
-    replicates: Array,
+    law: Law,
     estimate: Array,
     scales: Scales | None,
     notes: list[str],
 ) -> Limits:
-    p = request.probabilities
+    (replicates, masses), p = law, request.probabilities
     if request.method in ("normal", "basic"):
-        return getattr(_limits, request.method)(replicates, estimate, p)
+        return getattr(_limits, request.method)(replicates, estimate, p, masses)
     if scales is None:
-        return _limits.symmetric(replicates - estimate, estimate, np.ones(len(estimate), estimate.dtype), p)
+        return _limits.symmetric(
+            replicates - estimate, estimate, np.ones(len(estimate), estimate.dtype), p, masses
+        )
     pivots, n_zero = _limits.studentize(replicates, estimate, *scales)
     if not is_traced(pivots):
         if n_zero.any():
@@ -197,19 +175,20 @@ def _around_estimate(
         if (lost := (np.isnan(pivots) & ~np.isnan(replicates) & np.isfinite(estimate)).sum(0)).any():
             notes.append(f"The variance is undefined in {share(lost.max(), run.count)}, which are left out.")
     formula = _limits.pivotal if request.method == "studentized" else _limits.symmetric
-    return formula(pivots, estimate, scales.of_estimate, p)
+    return formula(pivots, estimate, scales.of_estimate, p, masses)
 
 
 def _transformed(
     run: Run,
     request: Request,
     transform: Transform,
-    replicates: Array,
+    law: Law,
     estimate: Array,
     scales: Scales | None,
     notes: list[str],
 ) -> Limits:
     """Build the interval on the transformed scale, turned to be increasing, and map it back."""
+    replicates = law.values
     centre, values, slope = transform.apply(estimate), transform.apply(replicates), transform.slope(estimate)
     xp = namespace(centre, values, slope)
     if not is_traced(centre, values):
@@ -223,7 +202,7 @@ def _transformed(
         with np.errstate(invalid="ignore"):
             slopes = xp.where(scales.of_replicates == 0, 0, transform.slope(replicates))
             scales = Scales(xp.abs(slope) * scales.of_estimate, xp.abs(slopes) * scales.of_replicates)
-    found = _around_estimate(run, request, sign * values, sign * centre, scales, notes)
+    found = _around_estimate(run, request, law._replace(values=sign * values), sign * centre, scales, notes)
     limits, errors = sign * found.values.astype(sign.dtype), found.errors.astype(sign.dtype)
     with np.errstate(invalid="ignore"):
         errors = constant(xp.abs(transform.undo(limits + errors) - transform.undo(limits - errors)) / 2)

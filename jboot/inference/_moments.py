@@ -19,10 +19,14 @@ class Moments(NamedTuple):
     """Not the excess: 3 for a normal law."""
     reach: Array
     """The distance from the estimate to the farthest replicate."""
+    noise: Array = None
+    """For unequal masses: the Monte Carlo variances of the bias, the standard error, and their sum."""
 
     @property
     def error_of_standard_error(self) -> Array:
         """Its Monte Carlo standard error, from the variance of a sample variance."""
+        if self.noise is not None:
+            return root(self.noise[1])
         count = namespace(self.count).maximum(self.count, 2)
         return self.standard_error * root((self.kurtosis - (count - 3) / (count - 1)) / (4 * count))
 

@@ -1,38 +1,38 @@
 """`Bootstrap`: one run, which many analyses read."""
 
-import functools
-from collections.abc import Callable
+import math
 from typing import TYPE_CHECKING, Any
 
-import jax
-import numpy as np
-
-from jboot._arrays.checks import check_count, check_memory
-from jboot._arrays.libraries import common_library, read_array
-from jboot._arrays.portable import Array, is_traced, record, to_host
-from jboot._engine.sources import chosen_draws
-from jboot._random import typed_key
+from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.portable import Array, record
+from jboot._engine.problem import Problem
+from jboot._engine.supplied import Supplied
 from jboot._status import warn
+from jboot.inference import _limits
+from jboot.inference._after_bootstrap import JackknifeAfterBootstrap, after_bootstrap
+from jboot.inference._calibration import Calibration, calibrate
 from jboot.inference._cautions import about_run
-from jboot.inference._form import Form
-from jboot.inference._intervals import Interval, Request, bounds
-from jboot.inference._moments import covariance
+from jboot.inference._diagnosis import Diagnosis, diagnose
+from jboot.inference._drawing import draw
+from jboot.inference._influence import is_smooth
+from jboot.inference._intervals import Interval, bounds, interval_of
+from jboot.inference._inversion import pvalue_at
+from jboot.inference._pivots import PivotCheck, pivot_check
+from jboot.inference._precision import extended_until, shortfall
+from jboot.inference._pvalues import RULES, pvalues, read_rule
+from jboot.inference._readings import Readings
+from jboot.inference._request import Request
 from jboot.inference._run import Run, resample
-from jboot.inference._summary import Summary, Tabular, summarise
-from jboot.stats._weighted import name_of
+from jboot.inference._significance import Significance
+from jboot.inference._stabilising import Stabiliser, stabiliser
+from jboot.inference._summary import Summary, describe_method, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@functools.singledispatch
-def draw(result: Any, *arguments: Any) -> "Figure":
-    """The picture of a result. `jboot.plot` registers them, so that imports point one way."""
-    raise TypeError(f"there is no plot of a {type(result).__name__}")
-
-
 @record
-class Bootstrap(Tabular):
+class Bootstrap(Readings):
     """The result of `jb.bootstrap`: an immutable pytree.
 
     Values have the structure of the statistic's own value, in the array library of the data.
@@ -40,89 +40,6 @@ class Bootstrap(Tabular):
     """
 
     _run: Run
-
-    @property
-    def estimate(self) -> Any:
-        """The statistic of the sample itself."""
-        return self._shaped(self._run.estimate)
-
-    @property
-    def replicates(self) -> Any:
-        """The statistic of each resample, along a new first axis."""
-        return self._shaped(self._run.replicates)
-
-    @property
-    def standard_error(self) -> Any:
-        """The standard deviation of the replicates, with divisor B - 1."""
-        return self._shaped(self._each(lambda run: run.moments.standard_error))
-
-    @property
-    def monte_carlo_error(self) -> Any:
-        """The standard error of `standard_error` that comes from a finite number of resamples."""
-        return self._shaped(self._each(lambda run: run.moments.error_of_standard_error))
-
-    @property
-    def bias(self) -> Any:
-        """The mean of the replicates less the estimate."""
-        return self._shaped(self._each(lambda run: run.moments.bias))
-
-    @property
-    def corrected(self) -> Any:
-        """The estimate less its bias."""
-        return self._shaped(
-            self._each(lambda run: run.estimate.astype(run.moments.bias.dtype) - run.moments.bias)
-        )
-
-    @property
-    def acceleration(self) -> Any:
-        """The acceleration that BCa uses. It depends on the sample, and not on the resamples."""
-        return self._shaped(self._each(lambda run: run.acceleration.value))
-
-    @property
-    def covariance(self) -> Any:
-        """The covariance matrix of all the statistic's values, in the order of `labels`."""
-        size = self._run.problem.layout.size
-        check_memory(32 * size**2, f"the covariance of {size:,} values", "return fewer values")
-        return self._export(
-            self._as_estimate(self._each(lambda run: covariance(run.replicates, run.estimate)))
-        )
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """A name for each value of the statistic."""
-        return self._run.labels
-
-    @property
-    def status(self) -> Any:
-        """A `jb.Status` code for each replicate. Zero means that it is sound."""
-        return self._export(self._run.status)
-
-    @property
-    def n_failed(self) -> Any:
-        """How many replicates have a status other than zero."""
-        status = to_host(self._run.status)
-        return (
-            (status != 0).sum(-1) if is_traced(status) or status.ndim > 1 else int(np.count_nonzero(status))
-        )
-
-    @property
-    def n_resamples(self) -> int:
-        return self._run.count
-
-    @property
-    def n_omitted(self) -> int:
-        """How many rows `nan_policy="omit"` dropped."""
-        return self._run.problem.setting.n_omitted
-
-    @property
-    def key(self) -> jax.Array:
-        """The key that repeats this run."""
-        return typed_key(self._run.words)
-
-    @property
-    def engine(self) -> str:
-        """How the statistic ran: "compiled", or "host" if Python called it for each resample."""
-        return "host" if self._run.problem.on_host else "compiled"
 
     def interval(
         self,
@@ -133,12 +50,13 @@ class Bootstrap(Tabular):
         transform: Any = None,
         variance: Any = None,
         n_inner: int | None = None,
+        simultaneous: bool = False,
     ) -> Interval:
         """A confidence interval for each value of the statistic.
 
         Args:
-            method: "bca" (the default), "bc", "percentile", "basic" (or "hybrid"), "normal",
-                "studentized", "symmetric" or "symmetric-t".
+            method: "bca", "bc", "percentile", "basic" (or "hybrid"), "normal", "studentized", "symmetric",
+                "symmetric-t" or "abc". The default is the scheme's own, which for most is "bca".
             level: The confidence level, between 0 and 1.
             alternative: "two-sided", "less" for an upper limit, or "greater" for a lower one.
             transform: The scale to work on: "log", "logit", "arctanh", "sqrt", "square", "reciprocal",
@@ -147,48 +65,158 @@ class Bootstrap(Tabular):
                 "influence" (by autodiff), or "bootstrap" (nested). The default is "influence" for a
                 smooth weighted statistic, and "bootstrap" for any other.
             n_inner: The resamples of each nested bootstrap, 100 by default.
+            simultaneous: Whether `level` is the confidence that all the intervals cover at once.
         """
-        request = Request.read(method, level, alternative, transform, variance, n_inner)
+        options = {"transform": transform, "variance": variance, "n_inner": n_inner}
+        request = self._request(method, level, alternative, simultaneous=simultaneous, **options)
         notes: list[str] = []
 
-        def of_run(run: Run) -> Any:
+        def of_run(run: Run) -> list[Array]:
             found, own_notes = bounds(run, request)
             notes.extend(own_notes)
-            return [array[end] for array in found for end in (0, 1)]
+            return found.ends()
 
-        low, high, *errors = map(self._shaped, self._each(of_run, scoped=False))
+        interval = interval_of(self._each(of_run, scoped=False), self._shaped, request)
         warn(notes)
-        return Interval(low, high, (errors[0], errors[1]), request.method, request.level, request.alternative)
+        return interval
 
-    def weights(self, rows: Any) -> Any:
-        """Make the weights of some replicates again.
+    def test(
+        self,
+        value: Any = 0.0,
+        alternative: str = "two-sided",
+        *,
+        method: str | None = None,
+        variance: Any = None,
+        n_inner: int | None = None,
+    ) -> Significance:
+        """Test that the parameter equals `value`. The p-value is 1 less the level of the interval that ends there.
 
-        `rows` indexes `replicates`: an int, slice, list or mask. The last axis of the result runs
-        over the rows of the data. `Independent` samples give a tuple.
+        `alternative` is "two-sided", "less" or "greater". The other arguments are those of `interval`.
         """
-        run = self._single("weights")
-        numbers, setting = _replicate_numbers(rows, run.count), run.problem.setting
-        n_rows = sum(map(len, setting.samples))
-        check_memory(
-            8 * numbers.size * n_rows, f"the weights of {numbers.size:,} replicates", "ask for fewer"
+        request = self._request(method, 0.95, alternative, variance=variance, n_inner=n_inner)
+        if request.method == "abc":
+            raise ValueError("test() needs a method that resamples, and 'abc' does not")
+        flat = self._values(value, "value")
+        pvalue = self._each(lambda run: pvalue_at(run, request, flat), scoped=False)
+        rule = f"the {describe_method(request)} interval, inverted"
+        return self._significance(self._run.estimate, pvalue, alternative, rule)
+
+    def null_test(
+        self, observed: Any = None, alternative: str = "two-sided", *, two_sided: str = "doubled"
+    ) -> Significance:
+        """Take the replicates as the statistic's law under a null hypothesis, and find the tail beyond `observed`.
+
+        The resamples must obey that hypothesis: they come from its simulator, or from data moved to fit it.
+
+        Args:
+            observed: The statistic of the real data, by default the estimate.
+            alternative, two_sided: As for `jb.permutation_test`.
+        """
+        rule = read_rule(alternative, two_sided)
+        flat = None if observed is None else self._values(observed, "observed")
+
+        def of_run(run: Run) -> tuple[Array, Array]:
+            (values, masses), own = run.law, run.estimate if flat is None else flat
+            tolerance = _limits.tie_tolerance(values, own)
+            return own, pvalues(values, own, tolerance, masses, rule=rule, is_exact=False)
+
+        statistic, pvalue = self._each(of_run)
+        return self._significance(statistic, pvalue, alternative, RULES[rule])
+
+    def calibrate(
+        self,
+        method: str = "percentile",
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        *,
+        n_outer: int = 1000,
+        n_inner: int = 999,
+        variance: Any = None,
+    ) -> Calibration:
+        """Find by the double bootstrap the level at which an interval truly covers at `level` (Loh 1987).
+
+        Each of the first `n_outer` resamples is resampled `n_inner` times. BCa keeps the sample's acceleration.
+        The other arguments are those of `interval`.
+        """
+        request = self._request(method, level, alternative, variance=variance)
+        return calibrate(self._single("calibrate"), request, n_outer, n_inner)
+
+    def stabilising_transform(self, *, variance: Any = None, n_inner: int | None = None) -> Stabiliser:
+        """A `(function, inverse)` for `interval(transform=...)`, on whose scale the standard error is near 1.
+
+        It smooths each resample's standard error against its replicate. The arguments are those of `interval`.
+        """
+        self._check_known("stabilising_transform")
+        return stabiliser(self._run, self._request("studentized", variance=variance, n_inner=n_inner))
+
+    def pivot_check(
+        self,
+        method: str = "basic",
+        *,
+        transform: Any = None,
+        variance: Any = None,
+        n_outer: int = 1000,
+        n_inner: int = 200,
+    ) -> PivotCheck:
+        """Whether the quantity behind a "basic" or "studentized" interval has one law, whatever the parameter.
+
+        The first `n_outer` resamples stand for nearby parameters, and each is resampled `n_inner` times.
+        """
+        self._check_known("pivot_check")
+        check_choice(method, "method", ("basic", "studentized"))
+        return pivot_check(
+            self._run, self._request(method, transform=transform, variance=variance), n_outer, n_inner
         )
-        source = chosen_draws(run.words, len(setting.plans), numbers.ravel())
-        weights = [run.problem.row_weights(source, sample) for sample in range(len(setting.plans))]
-        return setting.as_given([self._export(w.reshape(*numbers.shape, w.shape[-1])) for w in weights])
 
     def extend(self, n_more: int) -> "Bootstrap":
         """A new result with more replicates, the same as if all had been asked for at first."""
-        earlier = self._single("extend")
-        earlier.problem.check_unchanged()
-        run, error = resample(earlier.problem, earlier.words, check_count(n_more, "n_more"), earlier)
-        return finish(run, error)
+        earlier = self._extendable("extend")
+        return finish(*resample(earlier.problem, earlier.words, check_count(n_more, "n_more"), earlier))
+
+    def resamples_needed(
+        self, precision: float, method: str | None = None, level: float | None = 0.95, **options: Any
+    ) -> int:
+        """The B at which no limit's Monte Carlo error would exceed `precision` standard errors.
+
+        It takes the arguments of `interval`. With `level=None`, the error is that of `standard_error` itself.
+        """
+        self._check_known("resamples_needed")
+        request = None if level is None else self._request(method, level, **options)
+        return math.ceil(self._run.count * (shortfall(self._run, request, precision) or 1))
+
+    def extend_until(
+        self,
+        precision: float,
+        method: str | None = None,
+        level: float | None = 0.95,
+        *,
+        max_resamples: int = 10**7,
+        **options: Any,
+    ) -> "Bootstrap":
+        """Extend the run until it has the precision of `resamples_needed`, or warn at `max_resamples`."""
+        self._check_known("extend_until")
+        request = None if level is None else self._request(method, level, **options)
+        most = check_count(max_resamples, "max_resamples")
+        run, error, notes = extended_until(self._extendable("extend_until"), request, precision, most)
+        warn([*about_run(run, error), *notes])
+        return Bootstrap(run)
+
+    def jackknife_after_bootstrap(self) -> JackknifeAfterBootstrap:
+        """How much each row or cluster moves the replicates, from the resamples that happen to lack it."""
+        self._check_known("jackknife_after_bootstrap")
+        return after_bootstrap(self._run)
+
+    def diagnose(self) -> Diagnosis:
+        """Look for the usual reasons not to trust a bootstrap, and say them in plain words."""
+        self._check_known("diagnose")
+        return diagnose(self._run)
 
     def summary(
         self, method: str | None = None, level: float = 0.95, alternative: str = "two-sided", **options: Any
     ) -> Summary:
         """A table of the estimate, bias, standard error and interval, for the arguments of `interval`."""
         self._check_known("summary")
-        return summarise(self._run, Request.read(method, level, alternative, **options))
+        return summarise(self._run, self._request(method, level, alternative, **options))
 
     def plot(
         self,
@@ -204,69 +232,56 @@ class Bootstrap(Tabular):
         It takes the arguments of `interval`. `select` picks values, by label or position.
         """
         self._check_known("plot")
-        return draw(self, Request.read(method, level, alternative, **options), select)
+        return draw(self, self._request(method, level, alternative, **options), select)
+
+    def _request(
+        self, method: str | None, level: float = 0.95, alternative: str = "two-sided", **options: Any
+    ) -> Request:
+        if method is None:
+            asks_to_studentize = any(options.get(name) is not None for name in ("variance", "n_inner"))
+            method = "studentized" if asks_to_studentize else default_method(self._run.problem)
+        request = Request.read(method, level, alternative, **options)
+        self._run.traits.check(request.method)
+        return request
+
+    def _extendable(self, name: str) -> Run:
+        run = self._single(name)
+        if run.traits.why_final:
+            raise ValueError(f"{name}() cannot add to this run: {run.traits.why_final}")
+        run.problem.check_unchanged()
+        return run
+
+    def _significance(self, statistic: Array, pvalue: Array, alternative: str, rule: str) -> Significance:
+        found, is_exact = (self._shaped(statistic), self._shaped(pvalue)), self._run.traits.is_exact
+        return Significance(*found, is_exact, self._run.count, alternative, rule, self.key)
 
     def _table(self) -> Summary:
         """A repr must not fail for want of a jackknife, nor call a slow statistic more than the run did."""
-        run, notes = self._run, []
-        if not run.problem.on_host or sum(plan.capacity for plan in run.problem.setting.plans) <= run.count:
+        run, notes, request = self._run, [], self._request(None)
+        is_costly = (
+            run.problem.on_host and sum(plan.capacity for plan in run.problem.setting.plans) > run.count
+        )
+        if request.method != "bca" or not is_costly:
             try:
-                return self.summary()
+                return summarise(run, request)
             except Exception as error:
-                notes.append(f"BCa is not available: {error}.")
-        return summarise(run, Request.read("percentile", 0.95, "two-sided"), tuple(notes))
+                notes.append(f"{describe_method(request)} is not available: {error}.")
+        return summarise(run, self._request("percentile"), tuple(notes))
 
-    def _flat_estimate(self) -> Array:
-        return self._run.estimate
 
-    def _single(self, name: str) -> Run:
-        self._check_single(name)
-        return self._run
-
-    def _each(self, compute: Callable[[Run], Any], *, scoped: bool = True) -> Any:
-        """`compute` of the run, or of each run in a batch that `vmap` returned."""
-        for _ in range(self._run.estimate.ndim - 1):
-            compute = jax.vmap(compute)
-        if not scoped and self._run.estimate.ndim == 1:
-            return compute(self._run)
-        with self._run.problem.precision.scope():
-            return compute(self._run)
-
-    def _as_estimate(self, array: Array) -> Array:
-        dtype = self._run.estimate.dtype
-        return array if array.dtype == dtype else array.astype(dtype)
-
-    @property
-    def _form(self) -> Form:
-        problem = self._run.problem
-        library = common_library([sample.library for sample in problem.setting.samples])
-        return Form(problem.layout, library, problem.precision, name_of(problem.statistic))
-
-    def _shaped(self, flat: Array) -> Any:
-        with self._run.problem.precision.scope():
-            flat = self._as_estimate(to_host(flat))
-        return self._form.shaped(flat)
-
-    def _export(self, array: Array) -> Any:
-        return self._form.library.export(array)
+def default_method(problem: Problem) -> str:
+    """A scheme that prefers to studentize does so only where that takes no more resampling."""
+    method = problem.setting.traits.default
+    if (
+        method not in ("studentized", "symmetric-t")
+        or isinstance(problem.program, Supplied)
+        or is_smooth(problem)
+    ):
+        return method
+    return "basic"
 
 
 def finish(run: Run, error: Exception | None) -> Bootstrap:
     """The result, after the run's one warning."""
     warn(about_run(run, error))
     return Bootstrap(run)
-
-
-def _replicate_numbers(rows: Any, count: int) -> Array:
-    if isinstance(rows, slice):
-        return np.arange(*rows.indices(count))
-    numbers, _ = read_array(rows, "rows")
-    if numbers.dtype.kind == "b" and numbers.shape == (count,):
-        return np.flatnonzero(numbers)
-    if numbers.size and numbers.dtype.kind not in "iu":
-        raise TypeError(f"rows must be replicate numbers, a slice, or a mask of length {count}, got {rows!r}")
-    if not is_traced(numbers):
-        numbers = numbers.astype(np.int64)
-        if (outside := (numbers < -count) | (numbers >= count)).any():
-            raise ValueError(f"rows must number replicates from 0 to {count - 1}, got {numbers[outside][0]}")
-    return numbers % count

@@ -7,13 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jboot._arrays.checks import MAX_COUNT, check_memory
-from jboot._arrays.portable import Array, is_traced, namespace, portable, record
+from jboot._arrays.portable import Array, is_traced, namespace, portable, record, to_host
 from jboot._engine.problem import Problem
-from jboot._engine.sources import draws
+from jboot._engine.sources import Source, draws
 from jboot._status import Status
-from jboot.inference._acceleration import Acceleration, acceleration
-from jboot.inference._moments import Moments, moments, slabs
+from jboot.inference._acceleration import Acceleration, acceleration, of_score
+from jboot.inference._form import Form, form_of
+from jboot.inference._law import Law, law_of, without_failures
+from jboot.inference._moments import Moments, slabs
 from jboot.inference._studentize import Scales, scales
+from jboot.schemes._traits import Traits
 from jboot.stats._weighted import name_of
 
 _Value = TypeVar("_Value")
@@ -26,6 +29,8 @@ class Run:
     """The key."""
     replicates: Array
     status: Array
+    log_masses: Array = None
+    """If the replicates count unequally."""
 
     @property
     def estimate(self) -> Array:
@@ -40,11 +45,40 @@ class Run:
         return self.problem.layout.labels(name_of(self.problem.statistic))
 
     @property
+    def traits(self) -> Traits:
+        return self.problem.setting.traits
+
+    @property
+    def form(self) -> Form:
+        return form_of(self.problem)
+
+    def draws(self, count: int | None = None) -> Source:
+        """The run's resamples, or the first so many."""
+        return draws(self.words, self.problem.setting.plans, count or self.count)
+
+    @property
+    def law(self) -> Law:
+        return self._remember(
+            "law", lambda: law_of(self.replicates, self.estimate, self.log_masses, self.traits)
+        )
+
+    @property
+    def sound_law(self) -> Law:
+        """With NaN for every value that is not finite."""
+        law = to_host(self.law)
+        if is_traced(law) or np.count_nonzero(self.status):
+            return law._replace(values=without_failures(law.values))
+        return law
+
+    @property
     def moments(self) -> Moments:
-        return self._remember("moments", lambda: moments(self.replicates, self.estimate))
+        return self._remember("moments", lambda: self.law.moments(self.estimate))
 
     @property
     def acceleration(self) -> Acceleration:
+        self.traits.check("bca")
+        if self.problem.setting.score is not None:
+            return self._remember("acceleration", lambda: of_score(self.problem, self.draws()))
         return self._remember("acceleration", lambda: acceleration(self.problem))
 
     def scales(self, variance: Any, n_inner: int) -> Scales:
@@ -75,7 +109,9 @@ def resample(
         f"n_resamples={first + count:,} is too large: the replicates, of {size:,} values each,",
         "lower n_resamples, or return fewer values",
     )
-    values, known, error = problem.evaluate(draws(words, len(problem.setting.plans), count, first))
+    source = draws(words, problem.setting.plans, count, first)
+    values, known, error = problem.evaluate(source)
+    masses = problem.log_masses(source) if problem.setting.plans[0].has_masses else None
     if error is not None and count > 10 and np.all(known != 0):
         error.add_note("The statistic worked on the sample, but raised this on every resample.")
         raise error
@@ -83,7 +119,8 @@ def resample(
         status = _status(values, known)
         if earlier is not None:
             values, status = _append(earlier.replicates, values), _append(earlier.status, status)
-    return Run(problem, words, values, status), error
+            masses = None if masses is None else _append(earlier.log_masses, masses)
+    return Run(problem, words, values, status, masses), error
 
 
 @portable

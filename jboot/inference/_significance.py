@@ -20,8 +20,15 @@ class Significance:
     rule: str = dataclasses.field(metadata=STATIC)
     """Which resamples count as extreme."""
     key: Any
+    adjusted_pvalue: Any = None
+    """Of a permutation test: p-values that hold the chance of any false rejection to their level."""
+    null_distribution: Any = None
+    """Of a permutation test: the statistic of each rearrangement, along a new first axis."""
+    kind: str = dataclasses.field(default="", metadata=STATIC)
+    """Of a permutation test: what was rearranged."""
 
     def __repr__(self) -> str:
         statistic, pvalue = (f"{x:.6g}" if isinstance(x, float) else x for x in (self.statistic, self.pvalue))
         fields = f"statistic={statistic}, pvalue={pvalue}, exact={self.exact}"
-        return f"Significance({fields}, n_resamples={self.n_resamples}, rule={self.rule!r})"
+        kind = f", kind={self.kind!r}" if self.kind else ""
+        return f"Significance({fields}, n_resamples={self.n_resamples}, rule={self.rule!r}{kind})"

@@ -4,17 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jboot._arrays.checks import check_choice, check_memory
+from jboot._arrays.checks import check_choice
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
 from jboot._arrays.precision import NEEDS_X64
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.problem import Problem
-from jboot._engine.sources import draws, inner_draws
+from jboot._engine.sources import Source, draws
 from jboot._engine.supplied import Supplied
 from jboot.inference._influence import influence_variance, is_differentiable
 from jboot.inference._moments import moments
-
-_INNER_CELLS_AT_ONCE = 2**21
+from jboot.inference._nesting import check_nests, nests, side_by_side
 
 
 class Scales(NamedTuple):
@@ -26,7 +25,19 @@ def scales(
     problem: Problem, words: Array, count: int, standard_error: Array, variance: Any, n_inner: int
 ) -> Scales:
     """`variance` is a statistic, "influence", "bootstrap", or `None` to choose between those two."""
-    outer = draws(words, len(problem.setting.plans), count)
+    if found := by_formula(problem, draws(words, problem.setting.plans, count), standard_error, variance):
+        return found
+    check_nests(problem, "variance='bootstrap'", "pass variance=..., or use a smooth weighted statistic")
+    with problem.precision.scope():
+        pieces = [
+            _inner_errors(side_by_side(problem.evaluate(inner).values, n_inner=n_inner), problem.estimate)
+            for _, inner in nests(problem, words, count, n_inner)
+        ]
+        return Scales(standard_error, namespace(*pieces).concatenate(pieces))
+
+
+def by_formula(problem: Problem, outer: Source, standard_error: Array, variance: Any) -> Scales | None:
+    """`None` if only a nested bootstrap can give them."""
     if not callable(variance):
         problem.check_unchanged()
     if isinstance(problem.program, Supplied):
@@ -69,7 +80,7 @@ def scales(
             # A step function of the weights has no slope, though its replicates vary.
             if variance or is_traced(own, standard_error) or ((own > 0) | ~(standard_error > 0)).all():
                 return _roots(own, problem.sweep(influence_variance, outer), problem.estimate)
-        return Scales(standard_error, _nested(problem, words, count, n_inner))
+    return None
 
 
 def _matching(given: Problem, problem: Problem) -> np.ndarray:
@@ -84,23 +95,7 @@ def _roots(own: Array, each: Array, estimate: Array) -> Scales:
     return Scales(root(own).astype(estimate.dtype), root(each).astype(estimate.dtype))
 
 
-def _nested(problem: Problem, words: Array, count: int, n_inner: int) -> Array:
-    cells = n_inner * problem.layout.size
-    step = count if is_traced(problem, words) else max(1, _INNER_CELLS_AT_ONCE // cells)
-    check_memory(8 * cells * min(step, count), f"n_inner={n_inner:,}", "lower it")
-    pieces = []
-    for first in range(0, count, step):
-        outer = draws(words, len(problem.setting.plans), min(step, count - first), first)
-        pieces.append(
-            _inner_errors(
-                problem.evaluate(inner_draws(outer, n_inner)).values, problem.estimate, n_inner=n_inner
-            )
-        )
-    return namespace(*pieces).concatenate(pieces)
-
-
 @portable
-def _inner_errors(values: Array, estimate: Array, *, n_inner: int) -> Array:
-    by_inner = values.reshape(-1, n_inner, len(estimate)).swapaxes(0, 1).reshape(n_inner, -1)
-    centres = namespace(values).tile(estimate, by_inner.shape[1] // len(estimate))
-    return moments(by_inner, centres).standard_error.reshape(-1, len(estimate)).astype(values.dtype)
+def _inner_errors(values: Array, estimate: Array) -> Array:
+    centres = namespace(values).tile(estimate, values.shape[1] // len(estimate))
+    return moments(values, centres).standard_error.reshape(-1, len(estimate)).astype(values.dtype)

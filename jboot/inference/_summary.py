@@ -10,12 +10,14 @@ import jax
 import numpy as np
 
 from jboot._arrays.portable import is_traced, to_host
+from jboot._engine.problem import Setting
 from jboot.inference._cautions import about_run
-from jboot.inference._intervals import Request, bounds
+from jboot.inference._intervals import bounds
+from jboot.inference._request import Request
 from jboot.inference._run import Run
 
 _MOST_ROWS_SHOWN = 40
-_METHOD_NAMES = {"bca": "BCa", "bc": "BC"}
+_METHOD_NAMES = {"bca": "BCa", "bc": "BC", "abc": "ABC"}
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -110,19 +112,27 @@ def format_number(value: float, error: float) -> str:
     return f"{value:.{max(0, math.floor(math.log10(abs(value) or error)) - place)}e}"
 
 
+def describe_method(request: Request) -> str:
+    return "simultaneous " * request.simultaneous + _METHOD_NAMES.get(request.method, request.method)
+
+
 def describe_interval(request: Request) -> str:
-    return f"{100 * request.level:g}% {_METHOD_NAMES.get(request.method, request.method)}"
+    return f"{100 * request.level:g}% {describe_method(request)}"
+
+
+def describe_rows(setting: Setting, units: str = "clusters") -> str:
+    sizes = []
+    for sample, plan in zip(setting.samples, setting.plans, strict=True):
+        sizes.append(f"{len(sample):,} rows")
+        sizes[-1] += "" if plan.clusters is None else f" in {plan.capacity:,} {units}"
+        sizes[-1] += "" if plan.strata is None else f" in {len(plan.stratum_sizes):,} strata"
+        sizes[-1] += "" if plan.sampling_weights is None else " with weights"
+    return " and ".join(sizes)
 
 
 def describe_run(run: Run) -> str:
-    setting, sizes = run.problem.setting, []
-    for sample, plan in zip(setting.samples, setting.plans, strict=True):
-        sizes.append(f"{len(sample):,} rows")
-        sizes[-1] += "" if plan.clusters is None else f" in {plan.capacity:,} clusters"
-        sizes[-1] += "" if plan.strata is None else f" in {len(plan.stratum_sizes):,} strata"
-        sizes[-1] += "" if plan.sampling_weights is None else " with weights"
-    engine = "host" if run.problem.on_host else "compiled"
-    return f"{setting.title} of {' and '.join(sizes)}: {run.count:,} resamples, {engine}"
+    setting, engine = run.problem.setting, "host" if run.problem.on_host else "compiled"
+    return f"{setting.title} of {describe_rows(setting)}: {run.count:,} resamples, {engine}"
 
 
 def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> Summary:

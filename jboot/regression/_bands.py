@@ -12,7 +12,7 @@ from jboot._random import derive
 from jboot._status import warn
 from jboot.inference import _limits
 from jboot.inference._cautions import about_failures, about_tails
-from jboot.inference._intervals import Request
+from jboot.inference._request import Request
 from jboot.inference._run import Run, resample
 from jboot.regression._model import Solution
 from jboot.regression._refits import Refits
@@ -25,7 +25,7 @@ def of_curve(problem: Problem, words: Array, count: int, request: Request, simul
         pivots, _ = _limits.studentize(run.replicates, run.estimate, *scales)
         pivots = _largest(pivots) if simultaneous else pivots
         limits = _limits.symmetric(pivots, run.estimate, scales.of_estimate, request.probabilities)
-        return _reported(limits, run, 1 - request.level, request)
+        return reported(limits, run, 1 - request.level, request)
 
 
 def of_observation(problem: Problem, words: Array, count: int, request: Request) -> Array:
@@ -33,14 +33,14 @@ def of_observation(problem: Problem, words: Array, count: int, request: Request)
     refits: Any = problem.program
     with problem.precision.scope():
         found, status, _ = refits.collect(
-            _with_deviation, refits.size + 1, draws(words, 1, count), problem.setting.pace
+            _with_deviation, refits.size + 1, draws(words, refits.plans, count), problem.setting.pace
         )
         fresh = derive(words, 1, np.arange(count))[:, 0] % np.uint32(
             len(refits.model.w)
         )  # a stream of its own
         pivots, scale = _prediction_errors(refits, found, fresh, problem.estimate, method=request.method)
         limits = _limits.pivotal(pivots, problem.estimate, scale, request.probabilities)
-        return _reported(limits, Run(problem, words, found, status), (1 - request.level) / 2, request)
+        return reported(limits, Run(problem, words, found, status), (1 - request.level) / 2, request)
 
 
 def _with_deviation(refits: Refits, solution: Solution, _: Array) -> Array:
@@ -61,7 +61,7 @@ def _largest(pivots: Array) -> Array:
     return namespace(pivots).abs(pivots).max(1, keepdims=True)
 
 
-def _reported(limits: _limits.Limits, run: Run, tail: float, request: Request) -> Array:
+def reported(limits: _limits.Limits, run: Run, tail: float, request: Request) -> Array:
     if not is_traced(limits, run.status):
         failures = [about_failures(run, None)] if np.count_nonzero(run.status) else []
         warn([*failures, *about_tails(limits, tail, request.level, True)])

@@ -70,7 +70,7 @@ def read_design(X: Any, y: Any, weights: Any, nan_policy: str) -> Design:
 
 
 def _columns(sample: Sample, precision: Precision) -> tuple[Array, tuple[str, ...] | None]:
-    tree = read_blocks(sample, 0, precision, 1)
+    tree = read_blocks(sample, 0, precision, 1, False, {})
     if any(len(block.slot.shape) > 1 for block in flatten(tree)[0]):
         raise ValueError(f"{sample.name} must be a matrix, with a row for each observation")
     block = join(tree, "a fit")

@@ -12,6 +12,7 @@ from jboot._arrays.samples import Part, Sample
 from jboot._arrays.trees import Layout, Structure
 from jboot._engine.loop import Pace
 from jboot._engine.problem import Problem, Setting
+from jboot._engine.reading import count_of
 from jboot._random import key_words
 from jboot._status import FIT_FAILURES, Status, warn
 from jboot.inference._form import Form
@@ -21,9 +22,10 @@ from jboot.inference._summary import Summary, Tabular
 from jboot.regression._model import Model, Solution
 from jboot.regression._refits import Refits
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import Parametric, Residual, Scheme, read_scheme
+from jboot.regression._schemes import Parametric, Residual, Scheme, plan_of_rows, read_scheme
 from jboot.regression._statistic import OnHost, bind_statistic
-from jboot.schemes import IID
+from jboot.schemes._scheme import Scheme as RowScheme
+from jboot.schemes._traits import ORDINARY, Traits
 
 _FAILURES = {**FIT_FAILURES, Status.NOT_FINITE: "did not converge, as it met a NaN or an infinity"}
 
@@ -120,7 +122,8 @@ class Fit(Fits):
 
         Args:
             scheme: "pairs", "residual", "wild" or "parametric"; or for their options, `jb.schemes.IID`,
-                or `Residual`, `Wild` or `Parametric` from `jb.regression`.
+                or `Residual`, `Wild` or `Parametric` from `jb.regression`. Any other of `jb.schemes`
+                that only weighs rows serves too, such as blocks for a time series.
             statistic: A function of the parameters, which may return any pytree of numbers. By
                 default it is the parameters themselves.
         """
@@ -130,17 +133,21 @@ class Fit(Fits):
             function, estimate, layout = None, self._params, self._form.layout
             if statistic is not None:
                 function, estimate, layout = bind_statistic(statistic, self._params, self._form)
-        problem = self._problem(scheme, function, estimate, layout, Pace.read(batch_size, mesh, progress))
-        return finish(*resample(dataclasses.replace(problem, statistic=statistic or params), words, count))
+        problem = self._problem(
+            scheme, function, estimate, layout, Pace.read(batch_size, mesh, progress), count
+        )
+        problem = dataclasses.replace(problem, statistic=statistic or params)
+        return finish(*resample(problem, words, count_of(problem.setting, count)))
 
-    def _problem(self, given: Any, function: Any, estimate: Array, layout: Layout, pace: Pace) -> Problem:
+    def _problem(
+        self, given: Any, function: Any, estimate: Array, layout: Layout, pace: Pace, count: int = 0
+    ) -> Problem:
         scheme, name = read_scheme(given)
-        errors: Any
+        errors: Any = None
         with self._form.precision.scope():
-            if isinstance(scheme, IID):
-                plan, errors = (
-                    self._rows.plan(strata=scheme.strata, clusters=scheme.clusters).for_weights(),
-                    None,
+            if isinstance(scheme, RowScheme):
+                plan = plan_of_rows(
+                    scheme, self._rows, self._first, self._model.w, count, self._form.precision
                 )
             else:
                 self._check_has_errors(name)
@@ -152,8 +159,19 @@ class Fit(Fits):
         traced, host = (None, function) if isinstance(function, OnHost) else (function, None)
         refits = Refits((plan,), self._model, self._first, errors, traced, host, layout.size, is_classical)
         rows = Sample((Part(self._model.w, None, self._form.library),), Structure(), "the fit")
-        setting = Setting((rows,), (plan,), False, self.n_omitted, pace, f"{name.capitalize()} bootstrap")
+        traits = self._traits(plan.traits, name)
+        setting = Setting((rows,), (plan,), False, self.n_omitted, pace, traits.title, traits)
         return Problem(setting, refits, estimate, params, layout, self._form.precision)
+
+    def _traits(self, traits: Traits, scheme: str) -> Traits:
+        return dataclasses.replace(
+            traits,
+            title=f"{scheme.capitalize()} bootstrap" if traits == ORDINARY else traits.title,
+            methods=tuple(method for method in traits.methods if method != "abc"),
+            reason=traits.reason or "a fit has no derivatives by weights that may be negative",
+            nests=traits.nests and scheme == "pairs",
+            omits_units=traits.omits_units and scheme == "pairs",
+        )
 
     def _check_has_errors(self, scheme: str) -> None:
         raise ValueError(

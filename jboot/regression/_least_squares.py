@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, Self
 
-from jboot._arrays.checks import check_choice, check_count, check_number
+from jboot._arrays.checks import check_choice, check_count, check_trim
 from jboot._arrays.portable import STATIC, Array, record, root
 from jboot._arrays.trees import Layout, Slot, Structure
 from jboot._engine.loop import Pace
@@ -12,16 +12,20 @@ from jboot._engine.problem import Problem
 from jboot._random import key_words, typed_key
 from jboot.inference._band import Band
 from jboot.inference._form import Form
-from jboot.inference._intervals import Request
 from jboot.inference._jackknife import Jackknife, from_changes
+from jboot.inference._request import Request
 from jboot.inference._summary import Summary
+from jboot.inference._validation import CrossValidation, Folds, are_labels
 from jboot.regression import _bands, _covariance, _pseudovalues
 from jboot.regression._fit import Fit, standard_errors, unless_failed
+from jboot.regression._held_out import held_out_errors
 from jboot.regression._model import Model, Solution
 from jboot.regression._points import Points
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import Residual, Scheme
+from jboot.regression._schemes import Residual, Scheme, read_scheme
 from jboot.regression._statistic import value_of
+from jboot.schemes import IID
+from jboot.schemes._scheme import Scheme as RowScheme
 
 CurveAt = Callable[[Any], tuple[Callable[[Array], list[Array]], Points]]
 """From new points to the predictions there, as a pytree function of flat parameters."""
@@ -98,6 +102,10 @@ class LeastSquaresFit(Fit):
         They hold at each point, or if `simultaneous`, at all the points at once.
         """
         request, words = Request.read("symmetric-t", level, "two-sided"), key_words(key)
+        if isinstance(read := read_scheme(scheme)[0], RowScheme) and not isinstance(read, IID):
+            raise TypeError(
+                "a band needs the scheme 'pairs', 'residual', 'wild' or 'parametric', or its object"
+            )
         problem, new = self._problem_at(x, scheme, progress, "confidence_band")
         limits = _bands.of_curve(
             problem, words, check_count(n_resamples, "n_resamples"), request, simultaneous
@@ -134,17 +142,31 @@ class LeastSquaresFit(Fit):
             trim: The share of the pseudovalues to cut from each end before `corrected` averages them.
         """
         check_choice(method, "method", _pseudovalues.METHODS)
-        if not 0 <= check_number(trim, "trim") < 0.5:
-            raise ValueError(f"trim is the share cut from each end and must lie in [0, 0.5), got {trim}")
+        trim = check_trim(trim)
         self._check_sound("jackknife")
         self._check_has_errors("jackknife")
-        problem = self._problem("pairs", None, self._params, self._form.layout, Pace())
+        problem = self._pairs()
         with self._form.precision.scope():
             changes = unless_failed(_pseudovalues.changes(problem, self._rows, method), self._status)
             title = f"Jackknife of {len(self._rows):,} rows: {method}" + (
                 f", {trim:.0%} trimmed" if trim else ""
             )
             return from_changes(problem.estimate, changes, trim, self._form, title)
+
+    def cross_validate(self, folds: Any = None, *, key: Any = None) -> CrossValidation:
+        """Predict each fold from a refit to the others.
+
+        `folds` is `None` for leave-one-out, a number of random folds, their labels, or a column's name.
+        """
+        self._check_sound("cross_validate")
+        labels = self._rows.labels(folds, "folds") if are_labels(folds) else None
+        split, problem = Folds.read(folds, labels, len(self._rows), key), self._pairs()
+        with self._form.precision.scope():
+            errors = unless_failed(held_out_errors(problem, split), self._status)
+            return split.result(self._observed.response, errors, self._model.w, self._form)
+
+    def _pairs(self) -> Problem:
+        return self._problem("pairs", None, self._params, self._form.layout, Pace())
 
     def _robust(self, kind: Any, clusters: Any) -> Array:
         self._check_single("robust_covariance")

@@ -52,7 +52,7 @@ class LinearFit(LeastSquaresFit):
         self._check_has_errors("wild")
         law, pace = check_choice(multiplier, "multiplier", LAWS), Pace.read(None, None, progress)
         with self._form.precision.scope():
-            plan = MultiplierPlan.over(self._rows.plan(clusters=clusters), law, self._params.dtype)
+            plan = MultiplierPlan.over(self._rows.plan(clusters=clusters), law=law, dtype=self._params.dtype)
             hypothesis = read_hypothesis(term, value, self.labels, self._params.dtype)
             return wild_test(
                 self._model,

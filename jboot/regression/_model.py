@@ -59,6 +59,10 @@ class Model(abc.ABC):
         """The refit to the fitted values plus `errors`. Only a model of a response has one."""
         raise NotImplementedError
 
+    def all_residuals(self, solution: Solution) -> Array:
+        """Those of a refit, on the rows that it gave no weight too."""
+        return solution.residuals
+
     def prepared(self, *, for_pairs: bool, traced: bool) -> "Model":
         """The model, made ready for many refits."""
         return self

@@ -50,6 +50,9 @@ class NonlinearModel(Model):
     def perturbed(self, errors: Array) -> Solution:
         return self._refit(dataclasses.replace(self.curve, y=self.curve.y - self.first.residuals + errors))
 
+    def all_residuals(self, solution: Solution) -> Array:
+        return self.curve.y - self.curve.predict(solution.params)
+
     def prepared(self, *, for_pairs: bool, traced: bool) -> "NonlinearModel":
         """What the first fit showed to be needless is dropped."""
         if is_traced(self.condition):
@@ -66,10 +69,10 @@ class NonlinearModel(Model):
 
     def _refit(self, curve: Curve) -> Solution:
         found = levenberg.descend(curve, self.first.params, self.effort, 1e-7)
-        return _solution(curve, found, self.basis, self.traced)
+        return solution_of(curve, found, self.basis, self.traced)
 
 
-def _solution(curve: Curve, found: levenberg.Outcome, basis: Array, traced: bool) -> Solution:
+def solution_of(curve: Curve, found: levenberg.Outcome, basis: Array, traced: bool) -> Solution:
     if not traced:
         return Solution.of_least_squares(
             found.params, found.status, *curve.linearise(found.params), curve.w, basis
@@ -89,7 +92,7 @@ def solve_nonlinear(curve: Curve, start: Array, *, max_steps: int, traced: bool)
     condition = jnp.linalg.norm(basis * jnp.sqrt((known.w * jacobian**2).sum(1))[:, None])
     condition = jnp.where(jnp.isfinite(known.by_autodiff(found.params)[1]).all(), condition, np.nan)
     effort = levenberg.Effort(True, _REFIT_OFFSET, max_steps)
-    return NonlinearModel(curve, basis, _solution(curve, found, basis, traced), condition, effort)
+    return NonlinearModel(curve, basis, solution_of(curve, found, basis, traced), condition, effort)
 
 
 _compiled_solve = compiled(solve_nonlinear)

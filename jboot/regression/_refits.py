@@ -27,7 +27,7 @@ from jboot.inference._influence import acceleration_of
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._model import Model, Solution
 from jboot.regression._statistic import OnHost, slopes_of
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan, Resamples, unless_invalid
 
 Reader = Callable[["Refits", Solution, Array], Array]
 """What to keep of a refit, given also the counts of its units."""
@@ -86,6 +86,12 @@ class Refits(Supplied):
             return None
         return _acceleration(self, self._slopes(self.first.params, self._own_covariance()))
 
+    def influences(self) -> Array | None:
+        if not self.model.has_hessian:
+            return None
+        slopes = self._slopes(self.first.params, self._own_covariance())
+        return self.plans[0].by_unit(matmul(self.first.scores(self.model.w), slopes))
+
     def collect(self, read: Reader, size: int, source: Source, pace: Pace) -> Outcome:
         """`(count, size)` readings of the source's refits, with NaN for those that fail."""
         itemsize = self.first.params.dtype.itemsize
@@ -94,7 +100,7 @@ class Refits(Supplied):
         lean = dataclasses.replace(self, model=model, first=None, host=None)  # type: ignore[arg-type]
         # Any reading but the values goes through the Jacobian, row by row.
         cells = max(model.cells, size, 0 if read is Refits.values else self.first.jacobian.size)
-        task = Partial(_refit, Partial(read), lean, source.resamples)
+        task = Partial(_refit, read if isinstance(read, Partial) else Partial(read), lean, source.resamples)
         return split_status(sweep(Job(task, source.items, source.count, cells, size), pace))
 
     def values(self, solution: Solution, _: Array = None) -> Array:
@@ -147,7 +153,7 @@ def _refit(read: Reader, refits: Refits, draw: Callable[..., Sequence[Resamples]
         return with_status(read(refits, solution, np.ones(plan.capacity, errors.dtype)), solution.status)
 
     if refits.errors is None:
-        return jax.vmap(by_counts)(plan.counts(resamples).astype(model.w.dtype))
+        return jax.vmap(by_counts)(unless_invalid(plan.counts(resamples).astype(model.w.dtype), [resamples]))
     return jax.vmap(by_errors)(refits.errors.errors(plan, resamples))
 
 

@@ -12,8 +12,8 @@ from jboot._arrays.missing import incomplete_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample, read_sample
-from jboot.schemes._iid import plan_of
 from jboot.schemes._plan import Plan
+from jboot.schemes._units import plan_of
 
 
 class Rows:
@@ -91,9 +91,9 @@ def response_of(sample: Sample, precision: Precision) -> tuple[Array, str]:
     return values, column.name if isinstance(column.name, str) and column.name else "y"
 
 
-def check_finite(values: Array, name: str) -> None:
+def check_finite(values: Array, name: str, mend: str = "drop or mend such rows") -> None:
     if not is_traced(values) and not (finite := np.isfinite(values)).all():
-        raise ValueError(f"{name} must be finite, but holds {values[~finite][0]}; drop or mend such rows")
+        raise ValueError(f"{name} must be finite, but holds {values[~finite][0]}; {mend}")
 
 
 def check_enough(n_rows: int, n_params: int) -> None:

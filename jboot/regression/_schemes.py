@@ -4,14 +4,20 @@ import dataclasses
 from typing import Any
 
 from jboot._arrays.checks import check_choice
+from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
+from jboot._arrays.precision import Precision
+from jboot._arrays.samples import Part, Sample
+from jboot._arrays.trees import Structure
 from jboot._solvers.algebra import least_pivot
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
 from jboot.schemes import IID
 from jboot.schemes._multipliers import LAWS, MultiplierPlan
+from jboot.schemes._own import as_scheme
 from jboot.schemes._plan import Plan
+from jboot.schemes._scheme import Scheme as RowScheme
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +62,7 @@ class Wild:
         check_choice(self.multiplier, "multiplier", LAWS)
 
     def _errors(self, rows: Rows, first: Solution, w: Array) -> tuple[Plan, Multiplied]:
-        plan = MultiplierPlan.over(rows.plan(clusters=self.clusters), self.multiplier, w.dtype)
+        plan = MultiplierPlan.over(rows.plan(clusters=self.clusters), law=self.multiplier, dtype=w.dtype)
         return plan, Multiplied(_residuals(first, w, self.modified))
 
 
@@ -71,11 +77,11 @@ class Parametric:
     strata: Any = None
 
     def _errors(self, rows: Rows, first: Solution, w: Array) -> tuple[Plan, Multiplied]:
-        plan = MultiplierPlan.over(rows.plan(strata=self.strata), "normal", w.dtype)
+        plan = MultiplierPlan.over(rows.plan(strata=self.strata), law="normal", dtype=w.dtype)
         return plan, Multiplied(_standard_deviations(plan, first, w))
 
 
-Scheme = IID | Residual | Wild | Parametric
+Scheme = RowScheme | Residual | Wild | Parametric
 _NAMED = {"pairs": IID, "residual": Residual, "wild": Wild, "parametric": Parametric}
 
 
@@ -84,18 +90,42 @@ def read_scheme(scheme: Any) -> tuple[Scheme, str]:
     if isinstance(scheme, str):
         scheme = _NAMED[check_choice(scheme, "scheme", _NAMED)]()
     names = [name for name, kind in _NAMED.items() if isinstance(scheme, kind)]
-    if not names:
+    if names and names != ["pairs"]:
+        return scheme, names[0]
+    try:
+        scheme = as_scheme(scheme or object())
+    except TypeError:
         raise TypeError(
             f"scheme must be one of {', '.join(map(repr, _NAMED))} or a scheme object, got {scheme!r}"
+        ) from None
+    if not scheme._reweighs:
+        raise TypeError(
+            f"a fit cannot use {type(scheme).__name__} from jb.schemes; for new errors, use 'residual', 'wild' "
+            "or 'parametric', and otherwise pass a statistic that fits to jb.bootstrap"
         )
-    if isinstance(scheme, IID) and scheme.weights is not None:
+    if getattr(scheme, "weights", None) is not None:
         raise ValueError("the scheme of a fit takes no weights; pass weights=... to the fit itself")
-    return scheme, names[0]
+    return scheme, "pairs"
+
+
+def plan_of_rows(
+    scheme: RowScheme, rows: Rows, first: Solution, w: Array, count: int, precision: Precision
+) -> Plan:
+    """Blocks take their length from the rows' scores, whose sum is what moves the fit."""
+    given = {role: getattr(scheme, role, None) for role in ("strata", "clusters")}
+    labels = {role: rows.labels(value, role) for role, value in given.items() if value is not None}
+    scores = w if isinstance(scheme, IID) else _scores(first, w)
+    samples = [Sample((Part(scores, None, NUMPY),), Structure(), "the fit")]
+    plans = scheme._together(samples, [scheme._plan(samples[0], labels)], False, count)
+    return plans[0].ready(plans, samples, precision)[0].for_weights()
+
+
+_scores = portable(Solution.scores)
 
 
 def spare_shares(first: Solution, w: Array, rows: Rows, user: str) -> Array:
     """1 - leverage, for a `user` that divides by it."""
-    spare = _spare(first, w)
+    spare = spare_of(first, w)
     if not is_traced(spare) and (exact := spare <= 0).any():
         raise ValueError(
             f"{user} is undefined, as row {rows.kept[exact][0]} has leverage 1: it alone fixes a parameter"
@@ -104,7 +134,7 @@ def spare_shares(first: Solution, w: Array, rows: Rows, user: str) -> Array:
 
 
 @portable
-def _spare(first: Solution, w: Array) -> Array:
+def spare_of(first: Solution, w: Array) -> Array:
     spare = 1 - first.leverages(w)
     return namespace(spare).where(spare <= least_pivot(w.dtype), 0, spare)
 
@@ -113,7 +143,7 @@ def _residuals(first: Solution, w: Array, modified: bool) -> Array:
     """A row of leverage 1 has no residual to speak of, and keeps its zero."""
     if not modified:
         return first.residuals
-    spare = _spare(first, w)
+    spare = spare_of(first, w)
     xp = namespace(spare)
     return first.residuals / xp.sqrt(xp.where(spare == 0, 1, spare))
 

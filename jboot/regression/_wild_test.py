@@ -75,7 +75,7 @@ def wild_test(
             "t is undefined, as its standard error is zero: the fit is exact, or the clusters fix the term"
         )
     source = _enumeration(plan, count)
-    exact, source = source is not None, source or draws(words, 1, count)
+    exact, source = source is not None, source or draws(words, [plan], count)
     check_memory(10 * source.count, f"n_resamples={count:,}", "lower it")
     task = Partial(_statistics, totals, plan, source.resamples)
     each = sweep(Job(task, source.items, source.count, max(plan.capacity, totals.steps.shape[1]), 1), pace)

@@ -42,8 +42,8 @@ def tally(counts: jax.Array, picks: jax.Array, amounts: Array = 1) -> jax.Array:
     return flat.reshape(counts.shape)
 
 
-def poisson_cuts(n_units: int) -> np.ndarray:
-    """The cdf of a Poisson count whose rate is a little under 1, on the scale of an `int32`."""
+def poisson_cuts(n_units: float) -> np.ndarray:
+    """The cdf of a Poisson count, on the scale of an `int32`. Its rate nears 1 from below as units grow."""
     cdf = scipy.special.pdtr(np.arange(_N_CUTS), 1 - _MARGIN / math.sqrt(n_units))
     return (np.round(cdf * 2**32) - 2**31 - 1).astype(np.int32)
 
@@ -56,19 +56,24 @@ def _cuts_below(words: jax.Array, cuts: Array) -> jax.Array:
     return sum((exceeds.astype(jnp.int32) for exceeds in rest), is_high.astype(jnp.int32) * (half + 1))
 
 
+def poisson_counts(seeds: jax.Array, cuts: Array, n_units: Array, capacity: int) -> jax.Array:
+    """`(batch, capacity)` independent counts of the first `n_units` units, in `int8` to stay in cache."""
+
+    def counts() -> jax.Array:
+        units = lax.iota(jnp.int32, capacity)
+        words = lax.bitcast_convert_type(random_words(seeds, units)[0], jnp.int32)
+        return jnp.where(units < n_units, _cuts_below(words, cuts), 0).astype(jnp.int8)
+
+    return unfused(counts, (len(seeds), capacity), jnp.int8)
+
+
 def topped_up_poisson(seeds: jax.Array, cuts: Array, n_units: Array, capacity: int) -> jax.Array:
     """`(batch, capacity)` multinomial counts of the first `n_units` units.
 
     Independent Poisson counts are multinomial given their total, and stay so when uniform picks
     make up the shortfall. Only those few picks need a scatter.
     """
-
-    def poisson() -> jax.Array:
-        units = lax.iota(jnp.int32, capacity)
-        words = lax.bitcast_convert_type(random_words(seeds, units)[0], jnp.int32)
-        return jnp.where(units < n_units, _cuts_below(words, cuts), 0).astype(jnp.int8)  # to stay in cache
-
-    counts = unfused(poisson, (len(seeds), capacity), jnp.int8)
+    counts = poisson_counts(seeds, cuts, n_units, capacity)
     shortfall = n_units - counts.sum(1, dtype=jnp.int32, keepdims=True)
     extra = lax.iota(jnp.int32, math.ceil(2 * _MARGIN * math.sqrt(capacity)))
     # Negative positions are the ones that no unit has used.

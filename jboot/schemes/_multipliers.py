@@ -5,14 +5,13 @@ import math
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
 from jax import lax
 
 from jboot._arrays.portable import STATIC, record
-from jboot._random import random_words
+from jboot._random import random_words, standard_normals
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Resamples, Variant
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
 
@@ -26,15 +25,11 @@ LAWS = (*DISCRETE_LAWS, "normal")
 
 
 @record
-class MultiplierPlan(Plan):
+class MultiplierPlan(Variant):
     """A plan whose "counts" are multipliers."""
 
     law: str = dataclasses.field(default="normal", metadata=STATIC)
     dtype: np.dtype = dataclasses.field(default=np.dtype(np.float32), metadata=STATIC)
-
-    @classmethod
-    def over(cls, plan: Plan, law: str, dtype: np.dtype) -> "MultiplierPlan":
-        return cls(**vars(plan), law=law, dtype=dtype)
 
     @property
     def third_moment(self) -> float:
@@ -46,10 +41,10 @@ class MultiplierPlan(Plan):
         )
 
     def _multipliers(self, seeds: jax.Array) -> jax.Array:
-        words, _ = random_words(seeds, lax.iota(jnp.int32, self.capacity))
-        if self.law == "normal":  # a sign and a tail, as float32 cannot resolve chances near 1
-            tail = jax.scipy.special.ndtri(((words >> np.uint32(1)).astype(self.dtype) + 0.5) / 2.0**32)
-            return jnp.where(words & np.uint32(1), tail, -tail)
+        units = lax.iota(jnp.int32, self.capacity)
+        if self.law == "normal":
+            return standard_normals(seeds, units, self.dtype)
+        words, _ = random_words(seeds, units)
         values, chances = DISCRETE_LAWS[self.law]
         multipliers = jnp.full(words.shape, values[0], self.dtype)
         for value, below in zip(values[1:], np.cumsum(chances), strict=False):

@@ -6,6 +6,8 @@ ones the picks. For a weighted statistic of very many units, the counts are draw
 """
 
 import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,13 +15,16 @@ import numpy as np
 from jax import lax
 
 from jboot._arrays.portable import STATIC, Array, group_totals, namespace, pad_rows, record, take
+from jboot._arrays.precision import Precision
+from jboot._arrays.samples import Address, Sample
 from jboot._random import uniform_indices
 from jboot.schemes._multinomial import FEWEST_POISSON_UNITS, poisson_cuts, tally, topped_up_poisson, unfused
+from jboot.schemes._traits import ORDINARY, Traits
 
 
 @record
 class Resamples:
-    """A batch of resamples of one sample, in either or both of two forms."""
+    """A batch of resamples of one sample, in one or more of several forms."""
 
     picks: Array = None
     """`(batch, positions)`: the unit at each position."""
@@ -27,6 +32,20 @@ class Resamples:
     """`(batch, units)`: how often each unit is taken."""
     total: Array = None
     """The sum of each resample's counts, if it is known without adding them up."""
+    runs: Array = None
+    """`(batch, blocks)`: entries of the plan's `run_totals`, each of which stands for a run of units."""
+    data: dict[int, Array] | None = None
+    """Simulated columns, `(batch, rows, ...)`, by their place among the sample's usable ones."""
+    is_valid: Array = None
+    """`(batch,)`, for draws by a user's code, which may go wrong."""
+
+
+def unless_invalid(values: Array, batches: Sequence[Resamples], filler: Any = np.nan) -> Array:
+    """`(batch, size)` values, but `filler` for the resamples that are not valid."""
+    for batch in batches:
+        if batch.is_valid is not None:
+            values = jnp.where(batch.is_valid[:, None], values, filler)
+    return values
 
 
 @record
@@ -49,6 +68,8 @@ class Groups:
 
 @record
 class Plan:
+    """The ordinary bootstrap's plan. Those of other schemes are `Variant`s."""
+
     n_units: Array
     """A leaf, so that samples of different sizes can share one compiled program."""
     capacity: int = dataclasses.field(metadata=STATIC)
@@ -63,9 +84,51 @@ class Plan:
     cluster_size: int | None = dataclasses.field(default=1, metadata=STATIC)
     """The rows in every unit, or `None` if that varies."""
 
+    by_number: ClassVar[bool] = False
+    """Whether a draw needs more than its own seed. The run's seed and the resample's number then follow."""
+    has_masses: ClassVar[bool] = False
+    """Whether resamples count unequally, each by the exponential of its `log_mass`."""
+    changes_data: ClassVar[bool] = False
+    """Whether resamples have `data`, and keep every row once."""
+    draws_on_host: ClassVar[bool] = False
+
+    @property
+    def traits(self) -> Traits:
+        return ORDINARY
+
+    @property
+    def n_picks(self) -> int:
+        """How many units a plain statistic sees."""
+        return self.capacity
+
     @property
     def n_rows(self) -> int:
         return self.capacity if self.clusters is None else len(self.clusters.of_item)
+
+    @classmethod
+    def ready(cls, plans: Sequence[Any], samples: Sequence[Sample], precision: Precision) -> tuple[Any, ...]:
+        """The plans of all the samples, once the run's precision is known."""
+        return tuple(plan.astype(precision.dtype) for plan in plans)
+
+    @classmethod
+    def items(cls, plans: Sequence[Any], seeds: Array) -> Array:
+        """For a plan that `draws_on_host`: what `draw_all` gets in place of the seeds."""
+        raise NotImplementedError
+
+    @classmethod
+    def draw_all(cls, plans: Sequence[Any], seeds: jax.Array) -> list[Resamples]:
+        """A batch of resamples of each sample, from `(batch, samples, words)` seeds."""
+        return [plan.draw(seeds[:, sample]) for sample, plan in enumerate(plans)]
+
+    @classmethod
+    def redraw_all(cls, plans: Sequence[Any], outer: jax.Array, inner: jax.Array) -> list[Resamples]:
+        """An ordinary resample of each of the resamples that the `outer` seeds give."""
+        # A position keeps its stratum in every resample, so the plan can draw positions of the outer one.
+        pairs = [
+            (plan.picks(batch), plan.draw_picks(inner[:, sample]))
+            for sample, (plan, batch) in enumerate(zip(plans, cls.draw_all(plans, outer), strict=True))
+        ]
+        return [Resamples(jnp.take_along_axis(*pair, axis=1, mode="promise_in_bounds")) for pair in pairs]
 
     def draw(self, seeds: jax.Array) -> Resamples:
         if self.cuts is None:
@@ -94,15 +157,32 @@ class Plan:
     def counts(self, resamples: Resamples) -> Array:
         if resamples.counts is not None:
             return resamples.counts
+        picks = self.picks(resamples)
         # Padding picks itself once, so it starts at -1. A mask afterwards would slow whatever comes next.
-        start = jnp.broadcast_to(self.whole() - 1, (len(resamples.picks), self.capacity))
-        return tally(start, resamples.picks)
+        start = jnp.broadcast_to(self.whole() - 1, (len(picks), self.capacity))
+        return tally(start, picks)
 
     def picks(self, resamples: Resamples) -> Array:
         if resamples.picks is not None:
             return resamples.picks
         units, counts = lax.iota(jnp.int32, self.capacity), jnp.where(self._real(), resamples.counts, 1)
-        return jax.vmap(lambda own: jnp.repeat(units, own, total_repeat_length=self.capacity))(counts)
+        return jax.vmap(lambda own: jnp.repeat(units, own, total_repeat_length=self.n_picks))(counts)
+
+    def log_mass(self, resamples: Resamples, dtype: np.dtype) -> Array:
+        raise NotImplementedError
+
+    def run_totals(self, totals: Array) -> Array | None:
+        """For a plan that draws `runs`: their totals, from the `(features, units)` totals of units."""
+        return None
+
+    def variance(self, influence: Array, counts: Array, resample: Resamples) -> Array:
+        """The delta method's, from the influence of each unit in a batch of one resample."""
+        return (counts * influence**2).sum()
+
+    @property
+    def apart(self) -> Address | None:
+        """A column that alone follows the picks, while the others stay in order."""
+        return None
 
     def row_weights(self, counts: Array) -> Array:
         """Weights of rows from counts of units. They stay integers where they can."""
@@ -197,6 +277,21 @@ class Plan:
 
     def _real(self) -> Array:
         return namespace(self.n_units).arange(self.capacity, dtype=np.int32) < self.n_units
+
+
+@record
+class Variant(Plan):
+    """The units of an ordinary plan, drawn in another way."""
+
+    @classmethod
+    def over(cls, plan: Plan, **own: Any) -> Self:
+        return cls(**vars(plan), **own)
+
+    def for_weights(self) -> Plan:
+        return self
+
+    def padded(self) -> Plan:
+        return self
 
 
 def bucket(n: int) -> int:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,17 @@ class Block:
 
 
 def read_blocks(
-    sample: Sample, number: int, precision: Precision, least: int, labels_first: bool = False
+    sample: Sample,
+    number: int,
+    precision: Precision,
+    least: int,
+    labels_first: bool,
+    simulated: Mapping[Address, Array],
 ) -> Any:
     """The sample's tree with a `Block` at each leaf.
 
     Named columns that the scheme uses are left out, except for strata that are among the `least` columns
-    which the statistic needs, or that are its labels.
+    which the statistic needs, or that are its labels. `simulated` values stand in for those of some columns.
     """
     columns = list(sample.columns())
     for role, address in sample.roles:
@@ -42,6 +47,7 @@ def read_blocks(
             continue
         if sum(math.prod(c.values.shape[1:]) for c in others) >= (least if role == "strata" else 1):
             columns = others
+    columns = [c._replace(values=simulated.get(c.address, c.values)) for c in columns]
     blocks = []
     for index, part in enumerate(sample.parts):
         own = [column for column in columns if column.address.part == index]

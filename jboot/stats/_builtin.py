@@ -5,7 +5,7 @@ not depend on them, and returns a pytree that is called with one vector of weigh
 """
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from jax.tree_util import Partial
 from jboot._arrays.libraries import common_library, read_array
 from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, record
 from jboot._arrays.precision import Precision, choose_precision
-from jboot._arrays.samples import Independent, Sample, read_sample, split
+from jboot._arrays.samples import Address, Independent, Sample, read_sample, split
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
 from jboot.stats._blocks import Block, join, read_blocks
 
@@ -63,6 +63,12 @@ class Recipe(NamedTuple):
     layout: Layout
     combine: Callable[[Sequence[Array]], Array] = concatenate
 
+    def at(self, weights: Sequence[Array]) -> Array:
+        """The flat value under one vector of weights for each sample, with nothing prepared beforehand."""
+        return self.combine(
+            [_evaluate(t.prepare, t.block.columns, weights[t.block.sample]) for t in self.terms]
+        )
+
 
 class Builtin:
     """A weighted statistic whose parts the engine can see."""
@@ -74,6 +80,8 @@ class Builtin:
     """Whether swapping two columns changes its value."""
     _needs_counts = False
     """Whether it changes when all the weights are scaled."""
+    _tests: str | None = None
+    """The kind of permutation test that it serves, where the data are one sample."""
 
     def __init__(self, name: str, doc: str | None, *, smooth: bool = True) -> None:
         self.__name__, self.__doc__ = name, doc
@@ -86,9 +94,16 @@ class Builtin:
     def _arrange(self, tree: Any) -> Recipe:
         raise NotImplementedError
 
-    def _recipe(self, samples: Sequence[Sample], precision: Precision, independent: bool) -> Recipe:
+    def _recipe(
+        self,
+        samples: Sequence[Sample],
+        precision: Precision,
+        independent: bool,
+        simulated: Sequence[Mapping[Address, Array]] = (),
+    ) -> Recipe:
+        simulated = simulated or [{}] * len(samples)
         trees = tuple(
-            read_blocks(s, number, precision, self._least_columns, self._labels_first)
+            read_blocks(s, number, precision, self._least_columns, self._labels_first, simulated[number])
             for number, s in enumerate(samples)
         )
         return self._arrange(trees if independent else trees[0])
@@ -112,8 +127,7 @@ class Builtin:
         precision = choose_precision(samples, weights)
         with precision.scope():
             recipe = self._recipe(samples, precision, independent)
-            values = [_evaluate(t.prepare, t.block.columns, weights[t.block.sample]) for t in recipe.terms]
-            leaves = recipe.layout.split(recipe.combine(values))
+            leaves = recipe.layout.split(recipe.at(weights))
         library = common_library([sample.library for sample in samples])
         return recipe.layout.structure.build(map(library.export, leaves))
 
@@ -182,6 +196,7 @@ class Paired(Builtin):
     ) -> None:
         super().__init__(name, doc)
         self._prepare, self._widen, self._is_ordered = prepare, widen, widen is not square
+        self._tests = None if widen is None else "association"
 
     def _arrange(self, tree: Any) -> Recipe:
         block = join(tree, self.__name__)

@@ -35,7 +35,7 @@ def difference(statistic: Callable[..., Any]) -> Callable[..., Any]:
         return _subtract(*map(statistic, _two(data), w if isinstance(w, tuple) else (w, w)))
 
     function: Any = weighted(of_weights) if is_weighted(statistic) else plain
-    function.__name__ = name
+    function.__name__, function._tests = name, "paired"
     if (builtin := recognise(statistic)) is not None:
         function._builtin = _Difference(name, builtin)
     return function
@@ -69,7 +69,25 @@ class _Subtraction:
         return self.first(values[: self.n_first]) - self.second(values[self.n_first :])
 
 
+class Gap(Builtin):
+    """One statistic less another, of the same data."""
+
+    def __init__(self, name: str, first: Builtin, second: Builtin) -> None:
+        super().__init__(name, None)
+        self._first, self._second = first, second
+
+    def _arrange(self, tree: Any) -> Recipe:
+        return _less(self._first._arrange(tree), self._second._arrange(tree))
+
+
+def _less(first: Recipe, second: Recipe) -> Recipe:
+    combine = _Subtraction(first.combine, second.combine, len(first.terms))
+    return Recipe(first.terms + second.terms, first.layout, combine)
+
+
 class _Difference(Builtin):
+    _tests = "paired"
+
     def __init__(self, name: str, statistic: Builtin) -> None:
         super().__init__(name, difference.__doc__, smooth=statistic._smooth)
         self._statistic, self._least_columns = statistic, statistic._least_columns
@@ -87,5 +105,4 @@ class _Difference(Builtin):
             raise ValueError(
                 f"difference needs samples with the same columns, got ({names[0]}) and ({names[1]})"
             )
-        combine = _Subtraction(first.combine, second.combine, len(first.terms))
-        return Recipe(first.terms + second.terms, first.layout, combine)
+        return _less(first, second)

@@ -227,3 +227,20 @@ def test_monte_carlo_values_of_r_boot(case, reference):
 def test_misuse_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [jb.schemes.Bayesian(), jb.schemes.CircularBlock(), jb.schemes.Balanced()],
+    ids=lambda s: type(s).__name__,
+)
+def test_any_scheme_that_weighs_rows_serves_a_fit(scheme, rng):
+    x, y = np.c_[np.ones(40), rng.normal(size=40)], rng.normal(size=40).cumsum()
+    fit = jb.regression.linear(x, y)
+    r = fit.bootstrap(scheme, key=0, n_resamples=5)
+    w = r.weights(4)
+    np.testing.assert_allclose(r.replicates[4], np.linalg.solve(x.T * w @ x, x.T * w @ y))
+    with pytest.raises(TypeError, match="a band needs"):
+        fit.confidence_band(x, scheme=scheme)
+    with pytest.raises(TypeError, match="cannot use Smoothed"):
+        fit.bootstrap(jb.schemes.Smoothed())

@@ -1,0 +1,107 @@
+"""The outlier check: mean less trimmed mean has a mode for each number of copies of an outlier."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jboot._arrays.checks import check_count
+from jboot._arrays.portable import is_traced
+from jboot._engine.binding import bind
+from jboot._engine.loop import Pace
+from jboot._engine.reading import DEFAULT_COUNT, read_setting
+from jboot._random import key_words
+from jboot.inference._drawing import draw
+from jboot.inference._result import Bootstrap, finish
+from jboot.inference._run import resample
+from jboot.schemes import IID
+from jboot.stats import mean, trimmed_mean
+from jboot.stats._difference import Gap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_N_BINS = 512
+_BANDWIDTH = 0.17
+"""In standard deviations of the replicates. A lone outlier's modes are about one of those apart."""
+_DEEPEST_VALLEY, _LOWEST_PEAK = 0.6, 0.1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class OutlierCheck:
+    """The result of `jb.outlier_check`."""
+
+    bootstrap: Bootstrap
+    """Of the mean less the trimmed mean."""
+    k: int
+    modes: np.ndarray
+    """Where the replicates' density has peaks with a deep valley between them."""
+    row: int
+    """The row in use that is farthest from the median."""
+
+    @property
+    def has_outlier(self) -> bool:
+        return len(self.modes) > 1
+
+    def plot(self) -> "Figure":
+        """The histogram of the replicates, with its modes."""
+        return draw(self)
+
+    def __repr__(self) -> str:
+        verdict = f"row {self.row} looks like an outlier" if self.has_outlier else "no sign of an outlier"
+        return f"OutlierCheck(modes at {', '.join(f'{mode:.3g}' for mode in self.modes)}: {verdict})"
+
+
+def outlier_check(
+    data: Any,
+    k: int | None = None,
+    *,
+    key: Any = None,
+    n_resamples: int = DEFAULT_COUNT,
+    nan_policy: str = "raise",
+) -> OutlierCheck:
+    """Bootstrap the mean of one column less its mean without `k` values at each end (Singh and Xie 2003).
+
+    `k` is a tenth of the rows by default, and at least 3 where there is room. The other arguments are those of
+    `jb.bootstrap`.
+
+    >>> import jboot as jb
+    >>> jb.outlier_check([*range(20), 200], key=0).has_outlier
+    True
+    """
+    setting, count = (
+        read_setting(data, IID(), nan_policy, Pace()),
+        check_count(n_resamples, "n_resamples", 999),
+    )
+    columns, n = list(setting.samples[0].columns()), len(setting.samples[0])
+    if is_traced(setting) or setting.independent or len(columns) > 1 or columns[0].values.size > n:
+        raise ValueError("outlier_check takes one column of known numbers")
+    k = max(n // 10, min(3, n // 4), 1) if k is None else check_count(k, "k")
+    if 2 * k + 1 >= n:
+        raise ValueError(f"k={k} needs at least {2 * k + 2} rows, but data has {n}")
+    x = columns[0].numbers().ravel().astype(float)
+    if not np.isfinite(x).all():
+        raise ValueError("outlier_check needs finite data")
+    statistic = Gap(f"mean - {k}-trimmed mean", mean, trimmed_mean((k + 0.5) / n))
+    result = finish(*resample(bind(statistic, setting), key_words(key), count))
+    modes = _modes(np.asarray(result._run.replicates, float)[:, 0])
+    return OutlierCheck(result, k, modes, int(np.abs(x - np.median(x)).argmax()))
+
+
+def _modes(values: np.ndarray) -> np.ndarray:
+    spread, distinct = values.std(), np.unique(values)
+    if not spread > 1e-12 * np.abs(values).max():
+        return values[:1]
+    counts, edges = np.histogram(values, _N_BINS, (distinct[0] - spread, distinct[-1] + spread))
+    middles = (edges[1:] + edges[:-1]) / 2
+    density = np.exp(-0.5 * ((middles[:, None] - middles) / (_BANDWIDTH * spread)) ** 2) @ counts
+    is_peak = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])
+    modes: list[int] = []
+    for peak in sorted(1 + np.flatnonzero(is_peak), key=lambda place: -density[place]):
+        valleys = [density[min(peak, higher) : max(peak, higher)].min() for higher in modes]
+        if (
+            density[peak] >= _LOWEST_PEAK * density.max()
+            and max(valleys, default=0) < _DEEPEST_VALLEY * density[peak]
+        ):
+            modes.append(int(peak))
+    return middles[sorted(modes)]

@@ -1,0 +1,115 @@
+"""`jb.influence` and `jb.abc_interval`: what derivatives by the weights give without resampling."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jboot._arrays.checks import check_choice
+from jboot._arrays.portable import Array, is_traced, namespace, take
+from jboot._engine.binding import bind
+from jboot._engine.loop import Pace
+from jboot._engine.problem import Problem
+from jboot._engine.reading import read_setting
+from jboot.inference._curvature import abc_limits, check_smooth
+from jboot.inference._form import form_of
+from jboot.inference._influence import derivatives, is_smooth
+from jboot.inference._intervals import Interval, both_ends, interval_of
+from jboot.inference._leave_out import check_strata_are_weighed, without_each_unit
+from jboot.inference._request import Request
+from jboot.schemes import IID
+from jboot.schemes._plan import Plan
+
+
+def influence(
+    data: Any,
+    statistic: Callable[..., Any],
+    *,
+    method: str | None = None,
+    scheme: IID | None = None,
+    nan_policy: str = "raise",
+) -> Any:
+    """The empirical influence of each row, on the scale of R's `empinf`: for a mean, x - mean(x).
+
+    A new first axis runs over the rows, or over clusters in order of first appearance. `Independent`
+    samples give a tuple. The other arguments are those of `jb.bootstrap`.
+
+    Args:
+        method: "derivative" is exact, by autodiff, and is the default for a smooth weighted statistic.
+            "jackknife" is (n - 1) (t - t_(i)). With strata, n is the size of the row's own.
+
+    >>> import jboot as jb
+    >>> jb.influence([1.0, 2.0, 6.0], jb.stats.mean).round(9).tolist()
+    [-2.0, -1.0, 3.0]
+    """
+    if method is not None:
+        check_choice(method, "method", ("derivative", "jackknife"))
+    problem = _bound(data, statistic, scheme, nan_policy)
+    with problem.precision.scope():
+        if method == "derivative":
+            check_smooth(problem, "method='derivative'", "use method='jackknife'")
+        found = None if method == "jackknife" else by_derivatives(problem, always=method is not None)
+        if found is None:
+            check_strata_are_weighed(problem)
+        pairs = zip(found or by_deletions(problem), problem.setting.plans, strict=True)
+        scaled = [own * _stratum_sizes(plan).astype(own.dtype) for own, plan in pairs]
+    return problem.setting.as_given(list(map(form_of(problem).shaped, scaled)))
+
+
+def abc_interval(
+    data: Any,
+    statistic: Callable[..., Any],
+    level: float = 0.95,
+    alternative: str = "two-sided",
+    *,
+    scheme: IID | None = None,
+    nan_policy: str = "raise",
+) -> Interval:
+    """BCa's limits from exact derivatives, with no resampling (DiCiccio and Efron 1992).
+
+    The statistic must be weighted and smooth, and is given weights that may be negative.
+
+    >>> import jboot as jb
+    >>> [round(float(limit), 2) for limit in jb.abc_interval(jb.datasets.gravity()["g"], jb.stats.mean)]
+    [76.24, 81.34]
+    """
+    request, problem = Request.read("abc", level, alternative), _bound(data, statistic, scheme, nan_policy)
+    with problem.precision.scope():
+        found = both_ends(
+            abc_limits(problem, request.probabilities), problem.estimate, alternative=alternative
+        )
+        return interval_of(found.ends(), form_of(problem).shaped, request)
+
+
+def _bound(data: Any, statistic: Any, scheme: Any, nan_policy: str) -> Problem:
+    if not isinstance(scheme, IID | None):
+        raise TypeError(
+            f"scheme must be jb.schemes.IID(...), for its strata, clusters or weights, got {scheme!r}"
+        )
+    return bind(statistic, read_setting(data, scheme or IID(), nan_policy, Pace()))
+
+
+def by_derivatives(problem: Problem, *, always: bool = False) -> list[Array] | None:
+    """Each sample's `(units, size)` influences, unless the statistic has no slope to go by."""
+    if not is_smooth(problem):
+        return None
+    found = derivatives(problem)
+    return found if always or is_traced(found) or any(np.any(own) for own in found) else None
+
+
+def by_deletions(problem: Problem) -> list[Array]:
+    found = []
+    for sample, plan in enumerate(problem.setting.plans):
+        changes = problem.estimate - without_each_unit(problem, sample)
+        sizes = _stratum_sizes(plan).astype(changes.dtype)
+        found.append(namespace(changes).where(sizes > 1, changes, 0) * (1 - 1 / sizes))
+    return found
+
+
+def _stratum_sizes(plan: Plan) -> Array:
+    """For each unit, as a column."""
+    return (
+        np.array([[plan.capacity]])
+        if plan.strata is None
+        else take(plan.strata.size, plan.strata.of_item)[:, None]
+    )

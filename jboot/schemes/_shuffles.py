@@ -1,0 +1,81 @@
+"""Random permutations. XLA sorts slowly on a CPU, so only those within strata use a sort."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jboot._arrays.portable import Array, take
+from jboot._random import random_words, scramble
+from jboot.schemes._multinomial import unfused
+from jboot.schemes._plan import Plan
+
+_MOST_COMPARED = 128
+_ROUNDS = 10
+_HALF = np.uint32(16)
+
+
+def shuffles(seeds: jax.Array, plan: Plan, count: int | None = None) -> jax.Array:
+    """The first `count` entries of a permutation of the units, for each seed. It keeps to the strata.
+
+    Entries for padding are in range, but have no meaning.
+    """
+    count = count or plan.capacity
+    if plan.strata is not None:
+        return _by_sorting(seeds, plan)[:, :count]
+    if plan.capacity <= _MOST_COMPARED:
+        return _by_comparing(seeds, plan.n_units, plan.capacity, count)
+    return _by_network(seeds, plan.n_units, plan.capacity, count)
+
+
+def _by_comparing(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+    def keys() -> jax.Array:
+        positions = lax.iota(jnp.int32, capacity)
+        high, low = random_words(seeds, positions)
+        distinct = lax.bitcast_convert_type(high - low, jnp.int32)  # it is a bijection of the positions
+        return jnp.where(positions < n, distinct, np.iinfo(np.int32).max)
+
+    found = unfused(keys, (len(seeds), capacity))
+    return (found[:, :, None] < found[:, None, :count]).sum(1, dtype=jnp.int32)
+
+
+def _by_network(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+    """A Feistel network permutes a rectangle of just over n cells. What lands past n goes through again."""
+    bits = (capacity - 1).bit_length() // 2
+    width, shift = 2**bits, np.uint32(bits)
+    height = ((n + width - 1) >> bits).astype(jnp.uint32)
+    keys = unfused(
+        lambda: random_words(seeds, lax.iota(jnp.int32, _ROUNDS))[0], (len(seeds), _ROUNDS), jnp.uint32
+    )
+
+    def through(cells: Array) -> jax.Array:
+        def rounds() -> jax.Array:
+            row, column = cells.astype(jnp.uint32) >> shift, cells.astype(jnp.uint32) & np.uint32(width - 1)
+            for step in range(0, _ROUNDS, 2):
+                row = row + ((scramble(column + keys[:, step, None]) >> _HALF) * height >> _HALF)
+                row = jnp.minimum(row, row - height)
+                column = (column + scramble(row + keys[:, step + 1, None])) & np.uint32(width - 1)
+            return (row << shift | column).astype(jnp.int32)
+
+        return unfused(rounds, (len(seeds), len(cells)))
+
+    def follow(cells: Array, onward: Array) -> Array:
+        places = jnp.clip(cells - n, 0, width - 1)
+        return jnp.where(cells < n, cells, jnp.take_along_axis(onward, places, 1, mode="promise_in_bounds"))
+
+    # Each pass doubles the steps that a cell past n has taken, and no path has more than `width`.
+    onward = lax.fori_loop(
+        0, bits, lambda _, cells: follow(cells, cells), through(n + lax.iota(jnp.int32, width))
+    )
+    return jnp.minimum(follow(through(lax.iota(jnp.int32, count)), onward), capacity - 1)
+
+
+def _by_sorting(seeds: jax.Array, plan: Plan) -> jax.Array:
+    assert plan.strata is not None
+    positions, members = lax.iota(jnp.int32, plan.capacity), plan.strata.members
+    strata = jnp.where(positions < plan.n_units, take(plan.strata.of_item, members), plan.capacity)
+    high, low = random_words(seeds, positions)
+    *_, shuffled = lax.sort(
+        tuple(jnp.broadcast_arrays(strata, high - low, members)), num_keys=2, is_stable=False
+    )
+    return take(shuffled, jnp.zeros_like(positions).at[members].set(positions), axis=1)

@@ -1,0 +1,86 @@
+"""The smoothed bootstrap."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from jboot._arrays.checks import check_flag, check_positive
+from jboot._arrays.portable import Array, is_traced, matmul, root, take
+from jboot._arrays.samples import Sample
+from jboot._random import derive, seeds_of, standard_normals, uniform_indices
+from jboot.schemes._plan import Plan
+from jboot.schemes._scheme import Scheme
+from jboot.schemes._simulation import Columns, SimulationPlan, as_matrix, from_matrix, real_columns
+from jboot.schemes._traits import Traits
+
+_TRAITS = Traits(
+    "Smoothed bootstrap",
+    "percentile",
+    ("normal", "basic", "percentile", "studentized", "symmetric", "symmetric-t"),
+    "smoothing moves the statistic, and a bias correction would take that for the estimate's own bias",
+    omits_units=False,
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Smoothed(Scheme):
+    """Draw rows with replacement, and add normal noise (Silverman and Young 1987). It helps quantiles.
+
+    Args:
+        bandwidth: The noise's standard deviation as a share of each column's, by default Silverman's
+            (4 / (n (d + 2)))**(1 / (d + 4)) for d columns. The noise has the columns' correlations.
+        shrink: Whether to pull the result towards the mean, so that it keeps the sample's variance.
+    """
+
+    bandwidth: Any = None
+    _: dataclasses.KW_ONLY
+    shrink: bool = True
+
+    _leaves: ClassVar = ("bandwidth",)
+    _reweighs: ClassVar = False
+
+    def __post_init__(self) -> None:
+        check_flag(self.shrink, "shrink")
+        if self.bandwidth is not None and not is_traced(self.bandwidth):
+            check_positive(self.bandwidth, "bandwidth")
+
+    def _together(
+        self, samples: Sequence[Sample], plans: Sequence[Plan], independent: bool, count: int
+    ) -> Sequence[Plan]:
+        for sample in samples:
+            if len(sample.usable_columns()) < len(list(sample.columns())):
+                raise TypeError(f"Smoothed adds noise to every column, but {sample.name} has text or dates")
+        places = [real_columns(sample, "Smoothed") for sample in samples]
+        return SimulationPlan.of(plans, functools.partial(self._simulate, places), _TRAITS)
+
+    def _simulate(
+        self, places: Sequence[Sequence[int]], key: Any, columns: Columns
+    ) -> list[dict[int, Array]]:
+        seeds = derive(seeds_of(key), 1, np.arange(len(columns), dtype=np.uint32))
+        return [
+            from_matrix(self._smoothed(seeds[number, None], as_matrix(own, chosen)), own, chosen)
+            for number, (own, chosen) in enumerate(zip(columns, places, strict=True))
+        ]
+
+    def _smoothed(self, seed: Array, x: Array) -> Array:
+        n, d = x.shape
+        bandwidth = (4 / (n * (d + 2))) ** (1 / (d + 4)) if self.bandwidth is None else self.bandwidth
+        bandwidth, centre = jnp.asarray(bandwidth).astype(x.dtype), x.mean(0)
+        picks = uniform_indices(seed, jnp.arange(n, dtype=jnp.int32), np.int32(n), n)[0]
+        noise = standard_normals(seed, -1 - jnp.arange(x.size, dtype=jnp.int32), x.dtype).reshape(n, d)
+        drawn = take(x - centre, picks) + bandwidth * matmul(noise, _covariance_root(x - centre))
+        return centre + (drawn / jnp.sqrt(1 + bandwidth**2) if self.shrink else drawn)
+
+
+def _covariance_root(deviations: Array) -> Array:
+    n, d = deviations.shape
+    spreads = root((deviations**2).mean(0))
+    if d == 1:
+        return spreads[None]
+    scaled = deviations / jnp.where(spreads == 0, 1, spreads)
+    jitter = 16 * d * np.finfo(scaled.dtype).eps * np.eye(d, dtype=scaled.dtype)  # columns may be collinear
+    return jnp.linalg.cholesky(matmul(scaled.T, scaled) / n + jitter).T * spreads
