@@ -11,14 +11,17 @@ Call = Callable[[np.ndarray], Sequence[Any]]
 p-value. jboot adds their Monte Carlo errors, by which the answers are compared."""
 
 FITS = ("ols", "wild", "curve")
+SPECIAL = ("permutation", "blocks")
 N_CLUSTERS = 50
+BLOCK_LENGTH = 20
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
     title: str
     statistic: str
-    """A built-in ("mean", "median", "jit"), a user's mean ("plain", "weighted", "host"), or a fit."""
+    """A built-in ("mean", "median", "jit"), a user's mean ("plain", "weighted", "host"), one of `SPECIAL`,
+    or a fit."""
     method: str
     sizes: tuple[int, ...]
     n_resamples: int
@@ -38,6 +41,8 @@ class Job:
         if self.statistic in FITS:
             x = np.c_[np.ones(self.sizes[0]), generator.normal(size=(self.sizes[0], 4))]
             return [np.c_[x, x @ [1, 0, 1, 2, 3] + generator.normal(size=len(x))]]
+        if self.statistic == "blocks":
+            return [np.convolve(generator.normal(size=self.sizes[0] + 9), 0.5 ** np.arange(10), "valid")]
         return [generator.exponential(size=size) for size in self.sizes]
 
 
@@ -91,6 +96,24 @@ JOBS = {
     ),
     "small": Job(
         "Mean, BCa, n 20, B 999", "mean", "bca", (20,), 999, {"scipy": None, "foostrap": None}, repeats=100
+    ),
+    "permutation": Job(
+        "Permutation test of means, 500 + 500, B 10^4",
+        "permutation",
+        "p",
+        (1000,),
+        10_000,
+        {"scipy": 3},
+        repeats=30,
+    ),
+    "blocks": Job(
+        "Moving-block mean, n 10^5, l 20, B 1000",
+        "blocks",
+        "percentile",
+        (100_000,),
+        1000,
+        {"tsbootstrap": 2, "arch": 8},
+        repeats=30,
     ),
     "ols": Job(
         "Pairs OLS, n 1000, p 5, B 10^4", "ols", "percentile", (1000,), 10_000, {"numpy": 15}, repeats=30

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from benchmarks import core, fits
-from benchmarks.jobs import FITS, JOBS
+from benchmarks import core, fits, special
+from benchmarks.jobs import FITS, JOBS, SPECIAL
 
 _WARM_SECONDS = 2.0
 
@@ -65,7 +65,8 @@ def _timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 def _measure_here(name: str, contender: str, method: str) -> Measurement:
     job = dataclasses.replace(JOBS[name], method=method)
-    load, call = _timed(lambda: (fits if job.statistic in FITS else core).CONTENDERS[contender](job))
+    module = fits if job.statistic in FITS else special if job.statistic in SPECIAL else core
+    load, call = _timed(lambda: module.CONTENDERS[contender](job))
     samples = job.samples()
 
     def run() -> list[list[float]]:

@@ -1,6 +1,7 @@
 """Statistics that JAX cannot trace. Resamples are still drawn by the compiled loop."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -55,10 +56,8 @@ class HostProgram:
     def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[Any]]:
         task = Partial(_Drawn(self.arrays is not None, self.dtype), self.plans, source.resamples)
         cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in self.plans)
-        structure: Any
         for _, block in stream(Job(task, source.items, source.count, cells, cells), pace, threads=False):
-            leaves, structure = jax.tree.flatten(block)
-            yield from map(structure.unflatten, zip(*leaves, strict=True))
+            yield from zip(*itertools.starmap(_one_by_one, block), strict=True)
 
     def _caller(self) -> Callable[[Sequence[Any]], Any]:
         """A function of what `_Drawn` gives for one resample."""
@@ -100,6 +99,13 @@ class _Drawn:
         return None, unless_invalid(plan.picks(batch), [batch], plan.capacity)  # taking that row raises
 
 
+def _one_by_one(data: dict[int, Array] | None, rest: Array) -> Iterator[tuple[Any, Array]]:
+    if data is None:
+        return zip(itertools.repeat(None), rest)
+    each = (dict(zip(data, columns, strict=True)) for columns in zip(*data.values(), strict=True))
+    return zip(each, itertools.repeat(None) if rest is None else rest, strict=False)
+
+
 def _builder(sample: Sample, plan: Plan) -> Callable[[Any, Array], Any]:
     """From one resample to the caller's own type."""
     take, every = sample.taker(), np.arange(len(sample))
@@ -107,8 +113,8 @@ def _builder(sample: Sample, plan: Plan) -> Callable[[Any, Array], Any]:
         return lambda _, picks: sample.take(every, picks, plan.apart)
     if plan.traits.rows == "counts":
         return lambda _, counts: take(every.repeat(counts), None)
-    if not plan.changes_data:
-        return lambda _, picks: take(*plan.rows(picks))
+    if not plan.changes_data and plan.clusters is None:
+        return lambda _, picks: take(picks, None)
     addresses = [column.address for column in sample.usable_columns()]
 
     def build(data: dict[int, Array] | None, picks: Array) -> Any:

@@ -15,7 +15,7 @@ from jboot._engine.sources import Source, numbered
 from jboot._random import derive
 from jboot.schemes._multinomial import tally
 from jboot.schemes._plan import Plan, Resamples
-from jboot.schemes._shuffles import shuffles
+from jboot.schemes._shuffles import among_first, shuffles
 
 
 def all_subsets(n: int, d: int, as_picks: bool) -> Source:
@@ -68,7 +68,7 @@ class _WithoutRandom:
         [plan] = plans
         if self.as_picks:
             return [Resamples(shuffles(seeds, plan, plan.capacity - self.d))]
-        return [Resamples(counts=jnp.where(shuffles(seeds, plan) < self.d, 0, plan.whole()))]
+        return [Resamples(counts=jnp.where(among_first(seeds, plan, [self.d])[0], 0, plan.whole()))]
 
 
 @record

@@ -21,7 +21,7 @@ from jboot.schemes._plan import Plan
 _ALARM = 0.005
 """The chance of a false alarm that each test of the influences is allowed, over all the values."""
 _FEWEST_ROWS, _FEWEST_CLUSTERS, _FEWEST_RESAMPLES = 8, 20, 999
-_LARGEST_PILE, _MOST_FAILURES = 0.1, 0.01
+_LARGEST_PILE, _MOST_FAILURES = 0.12, 0.01
 
 Finding = tuple[str, str]
 

@@ -7,12 +7,11 @@ rank, are then independent and alike (Rényi 1953), whatever the scale.
 import numpy as np
 import scipy.special
 
-FEWEST_FOR_TAILS = 30
+_FEWEST_FOR_TAILS = 40
 
 
-def _top(influence: np.ndarray, count: int) -> np.ndarray:
-    """The largest distances from the median, in descending order."""
-    return np.sort(np.abs(influence - np.median(influence)))[::-1][: count + 1]
+def _top(values: np.ndarray, count: int) -> np.ndarray:
+    return np.sort(values)[::-1][: count + 1]
 
 
 def _first_gaps_stand_out(top: np.ndarray, n_first: int) -> float:
@@ -29,14 +28,15 @@ def dominance(influence: np.ndarray) -> tuple[float, int, float]:
     share = float(1 / (scaled @ scaled))
     if share < 0.5 or len(influence) < 6:
         return 1.0, unit, share
-    return _first_gaps_stand_out(_top(influence, min(max(5, len(influence) // 2), 20)), 1), unit, share
+    top = _top(scaled * np.sign(scaled[unit]), min(max(5, len(influence) // 4), 20))
+    return _first_gaps_stand_out(top, 1), unit, share
 
 
 def heaviness(influence: np.ndarray) -> tuple[float, float]:
     """The chance, and Hill's index: moments of that order and higher seem not to exist."""
     n = len(influence)
-    top = _top(influence, min(n // 3, int(4 * n**0.5)))
-    if n < FEWEST_FOR_TAILS or not top[-1] > 0 or len(np.unique(top)) < len(top) / 2:
+    top = _top(np.abs(influence - np.median(influence)), min(n // 5, int(4 * n**0.5)))
+    if n < _FEWEST_FOR_TAILS or not top[-1] > 0 or len(np.unique(top)) < len(top) / 2:
         return 1.0, np.inf
     index = float(1 / np.log(top[:-1] / top[-1]).mean())
     return _first_gaps_stand_out(top, len(top) // 4) if index < 2.5 else 1.0, index

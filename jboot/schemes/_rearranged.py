@@ -4,6 +4,7 @@ Built-in statistics, which alone are `padded`, get counts over the pool. Any oth
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +19,7 @@ from jboot._random import random_words
 from jboot.schemes._arrangements import Arrangements
 from jboot.schemes._multinomial import unfused
 from jboot.schemes._plan import Plan, Resamples, Variant
-from jboot.schemes._shuffles import shuffles
+from jboot.schemes._shuffles import among_first, shuffles
 from jboot.schemes._simulation import DataPlan
 
 
@@ -54,7 +55,10 @@ class PermutedPlan(Variant):
         if first.stretch is not None:
             order = shuffles(words, first) if first.arrangements is None else first._order(numbers)
             return [Resamples(order[:, slice(*plan.stretch)]) for plan in plans]
-        if first.arrangements is None:  # the inverse of a random permutation is as random
+        if first.arrangements is None and first.strata is None:
+            up_to = among_first(words, first, [plan.ends[1] for plan in plans[:-1]])
+            members = [up_to[0], *(more & ~fewer for fewer, more in itertools.pairwise(up_to)), ~up_to[-1]]
+        elif first.arrangements is None:  # the inverse of a random permutation is as random
             places = shuffles(words, first)
             members = [(places >= plan.ends[0]) & (places < plan.ends[1]) for plan in plans]
         else:

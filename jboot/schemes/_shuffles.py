@@ -1,5 +1,7 @@
 """Random permutations. XLA sorts slowly on a CPU, so only those within strata use a sort."""
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -28,15 +30,21 @@ def shuffles(seeds: jax.Array, plan: Plan, count: int | None = None) -> jax.Arra
     return _by_network(seeds, plan.n_units, plan.capacity, count)
 
 
-def _by_comparing(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+def _distinct_keys(seeds: jax.Array, n: Array, capacity: int) -> jax.Array:
+    """Those of padding are the largest."""
+
     def keys() -> jax.Array:
         positions = lax.iota(jnp.int32, capacity)
         high, low = random_words(seeds, positions)
         distinct = lax.bitcast_convert_type(high - low, jnp.int32)  # it is a bijection of the positions
         return jnp.where(positions < n, distinct, np.iinfo(np.int32).max)
 
-    found = unfused(keys, (len(seeds), capacity))
-    return (found[:, :, None] < found[:, None, :count]).sum(1, dtype=jnp.int32)
+    return unfused(keys, (len(seeds), capacity))
+
+
+def _by_comparing(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+    keys = _distinct_keys(seeds, n, capacity)
+    return (keys[:, :, None] < keys[:, None, :count]).sum(1, dtype=jnp.int32)
 
 
 def _by_network(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
@@ -79,3 +87,30 @@ def _by_sorting(seeds: jax.Array, plan: Plan) -> jax.Array:
         tuple(jnp.broadcast_arrays(strata, high - low, members)), num_keys=2, is_stable=False
     )
     return take(shuffled, jnp.zeros_like(positions).at[members].set(positions), axis=1)
+
+
+def among_first(seeds: jax.Array, plan: Plan, sizes: Sequence[Array]) -> list[jax.Array]:
+    """For each size, which units would be among so many first ones of one shuffle. It has no strata.
+
+    That needs no permutation, only the bar that just so many of the units' keys lie below.
+    """
+    keys = _distinct_keys(seeds, plan.n_units, plan.capacity)
+    return [keys < _bar(keys, plan.n_units, size)[:, None] for size in sizes]
+
+
+def _bar(keys: jax.Array, n: Array, size: Array) -> jax.Array:
+    """The keys are uniform, so interpolation finds it in a few passes."""
+
+    def narrowed(bracket: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, n_low, high, n_high = bracket
+        width = lax.bitcast_convert_type(high - low, jnp.uint32)
+        share = (size - n_low).astype(jnp.float32) / jnp.maximum(n_high - n_low, 1).astype(jnp.float32)
+        step = jnp.maximum(jnp.minimum((share * width.astype(jnp.float32)).astype(jnp.uint32), width - 1), 1)
+        bar = jnp.where(n_low == size, low, low + lax.bitcast_convert_type(step, jnp.int32))
+        count = (keys < bar[:, None]).sum(1, dtype=jnp.int32)
+        pairs = zip((bar, count, high, n_high), (low, n_low, bar, count), strict=True)
+        return tuple(jnp.where(count <= size, *pair) for pair in pairs)
+
+    limits = np.iinfo(np.int32)
+    start = tuple(jnp.full(len(keys), value, jnp.int32) for value in (limits.min, 0, limits.max, n))
+    return lax.while_loop(lambda bracket: (bracket[1] != size).any(), narrowed, start)[0]
