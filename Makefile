@@ -1,14 +1,18 @@
 # Each target makes the virtual environment and installs what it needs, the first time.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: .venv/with-plot
 	$(BIN)/python examples/demo.py build/demo.png
 
 test: .venv/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/with-test
+	XLA_FLAGS= $(PYTEST)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -34,6 +34,15 @@ def _regression(rng: np.random.Generator, n: int) -> bool:
     return not fit.bootstrap(key=int(rng.integers(2**62)), n_resamples=999).diagnose().ok
 
 
+def _stratified(rng: np.random.Generator, n: int) -> bool:
+    scheme, key = jb.schemes.IID(strata=np.arange(n) // 5), int(rng.integers(2**62))
+    return (
+        not jb.bootstrap(rng.normal(size=n), jb.stats.mean, key=key, n_resamples=999, scheme=scheme)
+        .diagnose()
+        .ok
+    )
+
+
 def _normal(rng: np.random.Generator, n: int) -> np.ndarray:
     return rng.normal(size=n)
 
@@ -58,6 +67,7 @@ CLEAN: dict[str, Case] = {
     "Correlation, normal": _diagnosed(lambda rng, n: rng.normal(size=(n, 2)).cumsum(1), jb.stats.correlation),
     "Five means, normal": _diagnosed(lambda rng, n: rng.normal(size=(n, 5)), mean),
     "Difference of means, normal": _diagnosed(_two, jb.stats.difference(mean)),
+    "Mean, normal, strata of 5": _stratified,
     "Pairs regression, normal": _regression,
     "`outlier_check`, normal": _checked(_normal),
     "`outlier_check`, uniform": _checked(lambda rng, n: rng.uniform(size=n)),
@@ -76,7 +86,7 @@ TROUBLED: dict[str, Case] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.alarms", description=__doc__)
-    parser.add_argument("--samples", type=int, default=1000, help="data sets for each cell (default 1000)")
+    parser.add_argument("--samples", type=int, default=500, help="data sets for each cell (default 500)")
     count, rng = parser.parse_args().samples, np.random.default_rng(0)
     warnings.simplefilter("ignore", jb.ResamplingWarning)
     for title, cases in (("False alarms, %", CLEAN), ("Troubles found, %", TROUBLED)):

@@ -11,9 +11,14 @@ import matplotlib
 import numpy as np
 import pytest
 
-# Most of the suite's time goes on compiling, which XLA's older generator does faster (the engine's loop
-# chooses for itself), and on Python's collector walking JAX's caches.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# Most of the suite's time goes on compiling, so XLA is told to hurry, unless XLA_FLAGS is set already.
+# `optimised` and `OPTIMISED` undo that for a long computation. Python's collector is slow on JAX's caches.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0 "
+    "--xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=1",
+)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000, 50, 100)
 matplotlib.use("agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -36,6 +41,16 @@ def x64():
 def either_x64(request):
     with jax.enable_x64(request.param):
         yield request.param
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """The loop's new programs are compiled with care, for a test that runs them long."""
+    from jboot._engine import compiled
+    from tests.helpers import OPTIMISED
+
+    options = compiled._cpu_options
+    monkeypatch.setattr(compiled, "_cpu_options", lambda *arguments: options(*arguments) | OPTIMISED)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import warnings
 
 import jax
 import numpy as np
+import pytest
 
 import jboot as jb
 
@@ -12,6 +13,8 @@ A = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 10, 12, 13, 15])
 METHODS = ["normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t"]
 RARE = 1e-5
 """A test of a law fails by chance this often."""
+OPTIMISED = {"xla_backend_optimization_level": 3}
+"""The `compiler_options` of a `jit` that runs for longer than it compiles."""
 
 
 @jb.weighted
@@ -43,6 +46,10 @@ def assert_within(found, expected, *standard_errors):
 
 def assert_share(count, total, chance):
     assert_within(count / total, chance, np.sqrt(chance * (1 - chance) / total))
+
+
+def slow(*cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def expanded(x, w):

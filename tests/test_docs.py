@@ -1,5 +1,6 @@
 """The code in the README, the manual and the examples runs, and prints what the pages show."""
 
+import os
 import re
 import subprocess
 import sys
@@ -34,9 +35,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def run_example(name, *arguments):
+def run_example(name, *arguments, flags=os.environ["XLA_FLAGS"]):
     command = [sys.executable, "-W", "error", ROOT / "examples" / f"{name}.py", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"XLA_FLAGS": flags})
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -54,7 +55,11 @@ def test_the_growth_and_decay_example():
 
 
 def test_the_arrhenius_example():
-    rows = [line.split() for line in run_example("arrhenius", "300").splitlines() if line.startswith("least")]
+    rows = [
+        line.split()
+        for line in run_example("arrhenius", "300", flags="").splitlines()
+        if line.startswith("least")
+    ]
     bias, deviation = map(float, rows[0][2:4])
     # The methods note has 0.16 +- 0.07 and 2.7 (so +- 0.05 of rounding), from 1500 samples.
     assert_within(bias, 0.16, 0.07, 2.7 / 300**0.5)

@@ -10,7 +10,7 @@ from jboot._arrays.libraries import common_library, is_numeric
 from jboot._arrays.portable import Array, namespace
 from jboot._arrays.samples import Column, Part, Sample
 
-_UNLIKE = "rows move between the samples, so these need the same columns, but {} and {} differ"
+_UNLIKE = "rows move between the samples, so these need the same columns in one order, but {} and {} differ"
 
 
 def pool(samples: Sequence[Sample]) -> Sample:
@@ -74,6 +74,6 @@ def swapped(sample: Sample) -> Sample:
     )
     if not are_halves or any(a.values.shape != b.values.shape for a, b in zip(first, second, strict=True)):
         raise ValueError(
-            "kind='paired' needs two columns, or a tuple (a, b) of one shape; for differences, use kind='signs'"
+            "kind='paired' needs two columns, or a tuple (a, b) of one shape; differences take kind='signs'"
         )
     return sample.with_values({a.address: b.values for a, b in zip(columns, second + first, strict=True)})

@@ -173,12 +173,13 @@ class Sample:
         return self.take
 
     def take(
-        self, rows: np.ndarray, label_rows: np.ndarray | None = None, apart: Address | None = None
+        self, rows: np.ndarray, label_rows: np.ndarray | None = None, apart: Collection[Address] = ()
     ) -> Any:
-        """These rows in the caller's own types. Cluster labels, or the column `apart`, take `label_rows`."""
+        """These rows in the caller's own types. Cluster labels, or the columns `apart`, take `label_rows`."""
         others: list[dict[Any, np.ndarray]] = [{} for _ in self.parts]
-        if label_rows is not None and (labels := apart or self.address_of("clusters")):
-            others[labels.part][labels.name] = label_rows
+        for address in apart or [self.address_of("clusters")]:
+            if label_rows is not None and address is not None:
+                others[address.part][address.name] = label_rows
         return self.structure.build(map(Part.take, self.parts, [rows] * len(others), others))
 
     def subset(self, rows: np.ndarray) -> "Sample":

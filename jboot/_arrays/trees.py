@@ -128,6 +128,12 @@ class Layout:
             for cell in slot.cells()
         )
 
+    def places_of(self, other: "Layout") -> np.ndarray:
+        """Where each value of another layout stands in this one, should their names come in another order."""
+        places, wanted = {label: i for i, label in enumerate(self.labels(""))}, other.labels("")
+        is_named_alike = len(places) == len(wanted) and set(places) == set(wanted)
+        return np.array([places[label] for label in wanted]) if is_named_alike else np.arange(len(wanted))
+
 
 def _label(keys: Sequence[Any], name: str) -> str:
     label = str(keys[0]) if keys and not isinstance(keys[0], int) else name

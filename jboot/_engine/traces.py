@@ -104,5 +104,5 @@ def shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
 
 _NEEDS_FEWER_ROWS = (
     "this method leaves rows out, but the statistic fails or changes shape on {} rows; "
-    "pass all the arrays that it uses as data, or in place of BCa use method='bc'"
+    "pass all the arrays that it uses as data, or if the method is BCa, use method='bc'"
 )

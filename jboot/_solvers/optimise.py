@@ -49,6 +49,8 @@ def descend(loss: Loss, start: Array, frame: Frame, method: Method, is_kinked: A
         )
         total = functools.partial(loss.total, softness=softness)
         params, is_near, weakest = newton(total, state[0].params, frame, method.max_steps)
+        # At an exact fit the slopes on the kinks are all rounding error, and need not vanish.
+        is_near |= (stage > 0) & ((loss.rows(params) <= 100 * frame.rounding) | (loss.w == 0)).all()
         status = status_of(
             (~jnp.isfinite(total(params)), Status.NOT_FINITE), (~is_near, Status.NOT_CONVERGED)
         )

@@ -62,7 +62,9 @@ def of_score(problem: Problem, source: Source) -> Acceleration:
         )
     values = score.evaluate(source).values
     with problem.precision.scope():
-        return Acceleration(moments(values, score.estimate).skewness / 6)
+        return Acceleration(
+            moments(values, score.estimate).skewness[score.layout.places_of(problem.layout)] / 6
+        )
 
 
 def _has_closed_form(problem: Problem) -> bool:

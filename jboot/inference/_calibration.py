@@ -50,8 +50,10 @@ class Nest(NamedTuple):
 def second_level(run: Run, request: Request, what: str, n_outer: Any, n_inner: Any) -> Iterator[Nest]:
     problem = run.problem
     check_nests(problem, what, "it needs independent rows drawn whole, or a simulator that fits its data")
-    if run.log_masses is not None:
-        raise ValueError(f"{what} needs resamples that count alike; run again with the ordinary scheme")
+    if run.log_masses is not None or run.traits.is_recentred:
+        raise ValueError(
+            f"{what} needs resamples that stand for samples as they are; run again with the ordinary scheme"
+        )
     count, n_inner = min(check_count(n_outer, "n_outer", 10), run.count), check_count(n_inner, "n_inner", 10)
     problem.check_unchanged()
 
@@ -118,5 +120,5 @@ def _levels_needed(confidences: Array, *, alternative: str) -> Array:
 @portable
 def _calibrated(needed: Array, level: float) -> tuple[Array, Array, Array]:
     found = _limits.percentile(needed, level * np.ones((1, 1), needed.dtype))
-    coverage = (needed <= level).sum(0).astype(needed.dtype) / found.count
+    coverage = (needed <= level).sum(0).astype(needed.dtype) / found.count  # NaN if none is defined
     return found.values[0], coverage, root(coverage * (1 - coverage) / found.count)

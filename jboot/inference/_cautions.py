@@ -6,12 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from jboot._arrays.portable import Array, is_traced, to_host
+from jboot._engine.problem import Problem
 from jboot._status import FIT_FAILURES
+from jboot.inference._form import Form
 from jboot.inference._limits import Limits
 from jboot.inference._run import Run
 
+_FEWEST_EFFECTIVE = 20
 
-def which(run: Run, chosen: Array) -> str:
+
+def which(run: Run | Form, chosen: Array) -> str:
     """The labels of some of the statistic's values."""
     labels = [run.labels[index] for index in np.flatnonzero(chosen)]
     return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
@@ -33,10 +37,12 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
         )
     if (defined & (found.count < len(run.law.values))).any():
         notes.append(about_failures(run, error))
+    if note := about_masses(run, _FEWEST_EFFECTIVE):
+        notes.append(note)
     constant = (
         defined & (found.count > 1) & (found.reach <= 4 * np.finfo(estimate.dtype).eps * np.abs(estimate))
     )
-    constant &= ~is_fixed(run)
+    constant &= ~is_fixed(run.problem)
     if constant.any():
         notes.append(
             f"Every replicate equals the estimate for {which(run, constant)}: resampling shows nothing about "
@@ -45,12 +51,27 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
     return notes
 
 
+def about_masses(run: Run, fewest: int) -> str:
+    masses = run.law.masses
+    if masses is None or masses.is_exact or (count := 1 / (masses.values**2).sum()) >= fewest:
+        return ""
+    return (
+        f"The importance weights are so uneven that the run is worth about {count:.0f} plain resamples. "
+        "Trust only a tail that the probabilities favour, and not the standard error or the bias."
+    )
+
+
+def about_error(error: Exception | None) -> str:
+    return "" if error is None else f" The first error was {type(error).__name__}: {error}."
+
+
 def about_failures(run: Run, error: Exception | None) -> str:
     status = np.asarray(run.status)
     failed = share(int(np.count_nonzero(status)), run.count)
     note = f"The statistic failed or was not finite in {failed}, which summaries leave out."
-    if error is not None:
-        note += f" The first error was {type(error).__name__}: {error}."
+    if run.log_masses is not None and (masses := run.law.masses) is not None:
+        note += f" Their probability is {masses.values[status != 0].sum():.2%}."
+    note += about_error(error)
     for code, words in FIT_FAILURES.items():
         if count := np.count_nonzero(status == code):
             note += f" In {count:,}, the fit {words}."
@@ -59,12 +80,12 @@ def about_failures(run: Run, error: Exception | None) -> str:
     return note
 
 
-def is_fixed(run: Run) -> np.ndarray:
+def is_fixed(problem: Problem) -> np.ndarray:
     """Values that are constant by nature: the ones on the diagonal of a correlation matrix."""
-    layout = run.problem.layout
+    layout = problem.layout
     shape = layout.slots[0].shape
     if len(layout.slots) == 1 and len(shape) == 2 and shape[0] == shape[1] > 1:
-        return np.eye(shape[0], dtype=bool).ravel() & np.isclose(run.estimate, 1)
+        return np.eye(shape[0], dtype=bool).ravel() & np.isclose(problem.estimate, 1)
     return np.zeros(layout.size, bool)
 
 

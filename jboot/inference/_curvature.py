@@ -18,6 +18,8 @@ from jboot.inference._limits import Limits
 from jboot.inference._quantiles import normal_quantile
 from jboot.schemes._plan import Resamples
 
+_LARGEST_SHARE = 0.8
+
 
 def check_smooth(problem: Problem, what: str, mend: str) -> None:
     if not is_smooth(problem):
@@ -66,8 +68,8 @@ def _curvatures(program: Any, directions: Sequence[Resamples]) -> Array:
     return _twice(at, program.dtype)
 
 
-def abc_limits(problem: Problem, p: Array) -> Limits:
-    """The statistic at a step along its own influence, where BCa's limit would be (DiCiccio and Efron 1992)."""
+def abc_limits(problem: Problem, p: Array, notes: list[str]) -> Limits:
+    """The statistic at the step along its influence where BCa's limit would be (DiCiccio and Efron 1992)."""
     check_smooth(problem, "the ABC interval", "use method='bca'")
     size, dtype = problem.layout.size, problem.precision.dtype
     check_memory(32 * size**2, f"the ABC interval of {size:,} values", "return fewer values")
@@ -77,6 +79,8 @@ def abc_limits(problem: Problem, p: Array) -> Limits:
         raise ValueError(f"no row has any influence on {label}, so the ABC interval is undefined; use 'bca'")
     bends = problem.sweep(_curvatures, along(directions, np.ones((1, size), dtype), from_sample=False))
     steps = _steps(bends.diagonal(), second_order_bias(problem), spread, acceleration, normal_quantile(p))
+    if not is_traced(directions) and max(np.max(own**2) for own in directions) > _LARGEST_SHARE:
+        notes.append("One row makes most of the variance, so the ABC limits may be far off; use 'bca'.")
     values = problem.evaluate(along(directions, steps, from_sample=True)).values
     xp, limits = namespace(values), values.reshape(len(p), size, size).diagonal(axis1=1, axis2=2)
     return Limits(limits, xp.zeros_like(limits), xp.full_like(limits, np.nan), xp.ones_like(limits[0]))

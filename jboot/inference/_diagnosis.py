@@ -12,7 +12,7 @@ from jboot._arrays.libraries import is_numeric
 from jboot._engine.supplied import Supplied
 from jboot.inference import _limits, _symptoms
 from jboot.inference._acceleration import MOST_JACKKNIFE_UNITS
-from jboot.inference._cautions import about_failures, is_fixed, which
+from jboot.inference._cautions import about_failures, about_masses, is_fixed, which
 from jboot.inference._leave_out import has_closed_form
 from jboot.inference._run import Run
 from jboot.inference._unit_influence import by_deletions, by_derivatives
@@ -21,6 +21,7 @@ from jboot.schemes._plan import Plan
 _ALARM = 0.005
 """The chance of a false alarm that each test of the influences is allowed, over all the values."""
 _FEWEST_ROWS, _FEWEST_CLUSTERS, _FEWEST_RESAMPLES = 8, 20, 999
+_FEWEST_EFFECTIVE = 100
 _LARGEST_PILE, _MOST_FAILURES = 0.12, 0.01
 
 Finding = tuple[str, str]
@@ -75,7 +76,9 @@ def _about_replicates(run: Run) -> Iterator[Finding]:
         yield "failures", f"The estimate is not finite for {which(run, ~defined)}."
     elif n_failed > _MOST_FAILURES * run.count:
         yield "failures", about_failures(run, None)
-    if run.count < _FEWEST_RESAMPLES and not run.traits.is_exact and run.traits.count is None:
+    if note := about_masses(run, _FEWEST_EFFECTIVE):
+        yield "few-resamples", note
+    elif run.count < _FEWEST_RESAMPLES and not run.traits.is_exact and run.traits.count is None:
         yield (
             "few-resamples",
             f"Too few resamples: with {run.count:,}, a 95% limit moves by about "
@@ -110,13 +113,14 @@ def _about_piles(run: Run) -> Iterator[Finding]:
         piles = np.array(
             [np.where(abs(law.values - end) <= tolerance, shares, 0).sum(0) for end in ends]
         ).max(0)
-    is_piled = (piles >= max(_LARGEST_PILE, 5 / run.count)) & ~is_fixed(run)
+    is_piled = (piles >= max(_LARGEST_PILE, 5 / run.count)) & ~is_fixed(run.problem)
     if is_piled.any() and not run.traits.is_mirrored:
         yield (
             "boundary",
-            f"An extreme or a boundary: {piles[is_piled].max():.0%} of the replicates of {which(run, is_piled)} "
-            "lie at one end of their range, so they cannot show the error on that side. For a maximum or a "
-            "constrained parameter use jb.schemes.MOutOfN, and for rare events an exact binomial interval.",
+            f"An extreme or a boundary: {piles[is_piled].max():.0%} of the replicates of "
+            f"{which(run, is_piled)} lie at one end of their range, so they cannot show the error on that "
+            "side. For a maximum or a constrained parameter use jb.schemes.MOutOfN, and for rare events an "
+            "exact binomial interval.",
         )
 
 
@@ -162,13 +166,14 @@ def _about_tails(run: Run, influences: list[np.ndarray]) -> Iterator[Finding]:
     for sample, own in enumerate(each):
         rest = own
         if worst := _worst(_symptoms.dominance, own):
-            value, unit, _ = worst
-            share, rest = own[unit, value] ** 2 / (joined[:, value] ** 2).sum(), np.delete(own, unit, axis=0)
+            value, units = worst
+            share = (own[units, value] ** 2).sum() / (joined[:, value] ** 2).sum()
+            rest = np.delete(own, units, axis=0)
             if share >= 0.5:
                 yield (
                     "dominant",
-                    f"One dominant {_name(run, sample, unit)} makes {share:.0%} of the variance of "
-                    f"{run.labels[value]}. Check it, and compare the result without it.",
+                    f"{share:.0%} of the variance of {run.labels[value]} comes from "
+                    f"{_name(run, sample, units)}. Check for an outlier, and compare the result without it.",
                 )
         if worst := _worst(_symptoms.heaviness, rest):
             yield (
@@ -179,28 +184,27 @@ def _about_tails(run: Run, influences: list[np.ndarray]) -> Iterator[Finding]:
             )
 
 
-def _name(run: Run, sample: int, unit: int) -> str:
-    setting = run.problem.setting
+def _name(run: Run, sample: int, units: tuple[int, ...]) -> str:
+    setting, plural = run.problem.setting, "s" * (len(units) > 1)
     clusters = setting.plans[sample].clusters
-    row = unit if clusters is None else clusters.members[clusters.first[unit]]
-    where = (
-        f"row {row}"
-        + f" of sample {sample}" * setting.independent
-        + " among those in use" * bool(setting.n_omitted)
-    )
-    return f"row: {where}" if clusters is None else f"cluster: that of {where}"
+    rows = units if clusters is None else clusters.members[clusters.first[list(units)]]
+    name = f"row{plural} {', '.join(map(str, sorted(rows)))}" + f" of sample {sample}" * setting.independent
+    name += " among those in use" * bool(setting.n_omitted)
+    return f"the dominant {name}" if clusters is None else f"the dominant cluster{plural} of {name}"
 
 
 def _about_order(run: Run, influences: list[np.ndarray] | None) -> Iterator[Finding]:
     if influences is None and isinstance(run.problem.program, Supplied):
         return
+    has_strata = any(plan.strata is not None for plan in run.problem.setting.plans)
     for own in influences or _columns(run):
-        if worst := _worst(_symptoms.dependence, own):
+        # Centring within small strata makes neighbours correlate negatively.
+        if (worst := _worst(_symptoms.dependence, own)) and not (has_strata and worst[1] < 0):
             yield (
                 "dependence",
-                f"Serial dependence: neighbouring rows or clusters have a rank correlation of {worst[1]:.2f}, but "
-                "the scheme takes them to be independent. Unless they are merely sorted, use a block scheme, "
-                "such as jb.schemes.CircularBlock(), or clusters.",
+                "Serial dependence: neighbouring rows or clusters have a rank correlation of "
+                f"{worst[1]:.2f}, but the scheme takes them to be independent. Unless they are merely "
+                "sorted, use a block scheme, such as jb.schemes.CircularBlock(), or clusters.",
             )
 
 

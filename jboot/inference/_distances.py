@@ -19,7 +19,7 @@ def sup_distance(first: Any, second: Any) -> Any:
 
     Args:
         first: A column of numbers, or a `Bootstrap` of one value.
-        second: The same; or a continuous cdf, or an object with a method `cdf`, such as SciPy's laws.
+        second: The same; or a cdf, or an object with a method `cdf`, such as SciPy's laws.
 
     >>> import jboot as jb
     >>> float(jb.sup_distance([1.0, 2.0, 3.0, 4.0], [3.0, 4.0, 5.0, 6.0]))
@@ -28,16 +28,18 @@ def sup_distance(first: Any, second: Any) -> Any:
     steps, cdf = _steps(first, "first"), _formula(second, "cdf")
     if cdf is None:
         return _sup(steps, _steps(second, "second"))
-    xp, known = namespace(steps.cumulative), cdf(steps.ordered)
-    return xp.maximum(xp.abs(known - steps.cumulative), xp.abs(known - _before(steps.cumulative))).max()
+    xp, x = namespace(steps.cumulative), steps.ordered
+    up_to, below = cdf(x), cdf(xp.nextafter(x, -np.inf))
+    return xp.maximum(steps.cumulative - up_to, below - _before(steps.cumulative)).max()
 
 
 def mallows_distance(first: Any, second: Any, r: float = 2) -> Any:
-    """The r-th root of the mean r-th power of the gap between two quantile functions (Wasserstein's distance).
+    """The r-norm of the gap between two quantile functions (Wasserstein's distance).
 
     Args:
         first: A column of numbers, or a `Bootstrap` of one value.
-        second: The same; or a quantile function, or an object with a method `ppf`, such as SciPy's laws.
+        second: The same; or a quantile function, or an object with a method `ppf` or `icdf`,
+            such as SciPy's laws.
         r: At least 1.
 
     >>> import jboot as jb
@@ -46,7 +48,7 @@ def mallows_distance(first: Any, second: Any, r: float = 2) -> Any:
     """
     if not 1 <= (r := check_number(r, "r")) < np.inf:
         raise ValueError(f"r must be finite and at least 1, got {r:g}")
-    steps, ppf = _steps(first, "first"), _formula(second, "ppf")
+    steps, ppf = _steps(first, "first"), _formula(second, "icdf" if hasattr(second, "icdf") else "ppf")
     if ppf is None:
         return _mallows(steps, _steps(second, "second"), r=r)
     # The quantile function may be unbounded, so the panels shrink towards both ends.
@@ -104,6 +106,8 @@ def _norm(gaps: Array, weights: Array, r: float) -> Array:
 def _sup(first: Steps, second: Steps) -> Array:
     xp = namespace(first.ordered, second.ordered)
     points = xp.concatenate([first.ordered, second.ordered])
+    # Values that differ only by rounding are one step.
+    points += 8 * np.finfo(points.dtype).eps * xp.where(xp.isfinite(points), abs(points), 0).mean()
     a, b = (
         xp.append(0, own.cumulative)[xp.searchsorted(own.ordered, points, "right")] for own in (first, second)
     )

@@ -6,8 +6,9 @@ import numpy as np
 
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, to_host
-from jboot._arrays.trees import Layout, ravel
+from jboot._arrays.trees import Layout, Slot, Structure, ravel
 from jboot.inference import _limits
+from jboot.inference._cautions import which
 from jboot.inference._intervals import law_for
 from jboot.inference._law import Law
 from jboot.inference._pvalues import doubled, share_of
@@ -16,9 +17,18 @@ from jboot.inference._request import Request
 from jboot.inference._run import Run
 from jboot.inference._studentize import Scales
 
+_COARSE = 0.005
 
-def read_values(given: Any, name: str, layout: Layout, dtype: np.dtype) -> Array:
-    """One number, or numbers shaped like the estimate, laid flat."""
+
+def read_values(given: Any, name: str, run: Run) -> Array:
+    """One number, numbers shaped like the estimate, or a dict or series of them by label, laid flat."""
+    layout, dtype = run.problem.layout, run.estimate.dtype
+    by_label = {str(label): value for label, value in given.items()} if hasattr(given, "items") else {}
+    if by_label and sorted(by_label) == sorted(run.labels):
+        given, layout = (
+            [by_label[label] for label in run.labels],
+            Layout(Structure(), (Slot((layout.size,)),)),
+        )
     try:
         is_one = not isinstance(given, dict | tuple | list) and np.ndim(given) == 0
         leaves = [given] * len(layout.slots) if is_one else layout.structure.leaves_of(given)
@@ -35,7 +45,7 @@ def read_values(given: Any, name: str, layout: Layout, dtype: np.dtype) -> Array
     return flat
 
 
-def pvalue_at(run: Run, request: Request, value: Array) -> Array:
+def pvalue_at(run: Run, request: Request, value: Array, notes: list[str]) -> Array:
     """For the hypothesis that the parameter equals `value`."""
     scales = run.scales(request.variance, request.n_inner) if request.is_studentized else None
     with run.problem.precision.scope():
@@ -44,7 +54,16 @@ def pvalue_at(run: Run, request: Request, value: Array) -> Array:
         greater, less = tails(
             law_for(run, request), estimate, value, scales, acceleration, method=request.method
         )
-        return {"greater": greater, "less": less, "two-sided": doubled(less, greater)}[request.alternative]
+        found = {"greater": greater, "less": less, "two-sided": doubled(less, greater)}[request.alternative]
+    if request.method in ("bc", "bca") and not is_traced(found) and not run.traits.is_exact:
+        values = run.sound_law.values
+        is_beyond = np.where(greater < less, ~(values <= value).any(0), ~(values >= value).any(0))
+        if (is_coarse := is_beyond & (found > _COARSE) & (found < 0.5)).any():
+            notes.append(
+                f"The value lies beyond every replicate of {which(run, is_coarse)}, so its p-value is "
+                "only an upper bound, which skewness raises; use more resamples, or method='studentized'."
+            )
+    return found
 
 
 @portable
@@ -77,9 +96,9 @@ def tails(
     if method in ("bc", "bca"):
         z0 = normal_quantile(xp.clip(_limits.share_below(replicates, estimate, law.masses), 1e-6, 1 - 1e-6))
         a = 0 if acceleration is None else constant(acceleration).astype(z0.dtype)
-        least = 0 if law.masses is not None else 1 / (len(replicates) + 1)
+        least = 0 if law.masses is not None and law.masses.is_exact else 1 / (len(replicates) + 1)
         pair = _uncorrected(pair[0], z0, a, least), _uncorrected(pair[1], -z0, -a, least)
-    is_defined = xp.isfinite(estimate) & ~xp.isnan(errors).all(0)
+    is_defined = xp.isfinite(estimate) & ~xp.isnan(value) & ~xp.isnan(errors).all(0)
     return xp.where(is_defined, pair[0], np.nan), xp.where(is_defined, pair[1], np.nan)
 
 

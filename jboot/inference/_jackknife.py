@@ -43,7 +43,7 @@ class Jackknife(Tabular):
 
     @property
     def corrected(self) -> Any:
-        """The estimate less its bias. For the ordinary jackknife it is the (trimmed) mean of the pseudovalues."""
+        """The estimate less its bias: for the ordinary jackknife, the mean of the pseudovalues."""
         with self._form.precision.scope():
             return self._form.shaped(self._estimate - self._bias)
 

@@ -1,7 +1,7 @@
 """`jb.jackknife`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from jboot._engine.traces import shortened
 from jboot._random import key_words
 from jboot._status import warn
 from jboot.inference import _jackknife_rules as rules
+from jboot.inference._cautions import is_fixed, which
 from jboot.inference._curvature import check_smooth, second_order_bias
 from jboot.inference._form import form_of
 from jboot.inference._influence import derivatives
@@ -28,6 +29,8 @@ from jboot.inference._leave_out import check_passes, check_strata_are_weighed, s
 from jboot.inference._summary import describe_rows
 from jboot.schemes._arrangements import check_enumerable
 from jboot.schemes._jackknife_units import JackknifeUnits, WeighedPlan
+from jboot.schemes._plan import Plan
+from jboot.schemes._units import all_strata
 
 _TAKES = {
     "ordinary": ("trim",),
@@ -36,7 +39,7 @@ _TAKES = {
     "generalised": ("ratio", "other"),
     "second-order": (),
     "aziz": (),
-    "delete-d": ("d", "key"),
+    "delete-d": ("d",),
 }
 """Each method, with the options that it takes."""
 _STRATIFIED = ("ordinary", "infinitesimal")
@@ -51,7 +54,7 @@ class _Options(NamedTuple):
     key: Any
 
     def method(self, given: str | None, is_weighed: bool) -> str:
-        used = [name for name, value in self._asdict().items() if value is not None]
+        used = [name for name, value in self._asdict().items() if value is not None and name != "key"]
         if given is None:
             fitting = [method for method, takes in _TAKES.items() if used and used[0] in takes]
             given = fitting[0] if fitting else "weighted" if is_weighed else "ordinary"
@@ -88,7 +91,7 @@ def jackknife(
     Args:
         method: "ordinary", "weighted" (Rey's), "infinitesimal", "generalised", "second-order", "aziz" or
             "delete-d". Left out, it is the first of these that takes the options given.
-        groups: What to leave out in place of rows: a number of consecutive groups, labels, or a column's name.
+        groups: What to leave out in place of rows: so many consecutive groups, labels, or a column's name.
         strata: Labels of groups that keep their share of the weight.
         weights: A weight for each row. Without strata or a `method`, they select Rey's jackknife.
         trim: The share of the pseudovalues to cut from each end before `corrected` averages them.
@@ -96,7 +99,8 @@ def jackknife(
             autodiff, for "infinitesimal".
         ratio: The bias of the statistic over that of `other`, by default (n - 1) / n.
         other: A second statistic of the same parameter, by default the mean of the leave-one-out values.
-        d: How many rows to leave out at once. If there are over `n_resamples` ways, that many are drawn.
+        d: How many rows to leave out at once. If there are over `n_resamples` ways, that many are drawn
+            from `key`.
 
     >>> import jboot as jb
     >>> j = jb.jackknife([1.0, 2.0, 6.0], jb.stats.variance)
@@ -109,11 +113,11 @@ def jackknife(
     )
     scheme, pace = JackknifeUnits.read(groups, strata, weights), Pace.read(batch_size, mesh, progress)
     setting = read_setting(data, scheme, nan_policy, pace)
-    parts = _strata(setting.plans)
+    parts = Strata(*all_strata(setting.plans))
     method = options.method(method, weights is not None and len(parts.sizes) == 1)
     if len(parts.sizes) > 1 and (method not in _STRATIFIED or trim):
         raise ValueError(f"the {'trimmed' if trim else method} jackknife takes one sample, with no strata")
-    if (degrees := len(parts.of_unit) - len(parts.sizes)) < 1:
+    if (degrees := _degrees(setting.plans, parts)) < 1:
         raise ValueError("every stratum has just one row or group, so none can be left out")
     problem = bind(statistic, setting)
     check_strata_are_weighed(problem)
@@ -124,21 +128,23 @@ def jackknife(
     notes = _cautions(problem, found, error, method, options)
     warn(notes)
     title = f"Jackknife of {describe_rows(setting, 'groups')}: {method}" + (
-        f", {trim:.0%} trimmed" if trim else ""
+        f", {100 * trim:g}% trimmed" if trim else ""
     )
     omitted = [f"Rows omitted for missing values: {setting.n_omitted:,}."] * bool(setting.n_omitted)
     about = form_of(problem), title, found.spread, degrees, (*omitted, *notes)
     return Jackknife(problem.estimate, found.changes, found.bias, error, *about)
 
 
-def _strata(plans: Any) -> Strata:
-    firsts = np.cumsum([0, *(len(plan.stratum_sizes) for plan in plans)])
-    codes = [
-        first + (np.zeros(plan.capacity, int) if plan.strata is None else plan.strata.of_item)
-        for first, plan in zip(firsts, plans, strict=False)
-    ]
-    sizes = np.concatenate([plan.stratum_sizes for plan in plans])
-    return Strata(np.concatenate(codes).astype(np.int32), sizes.astype(np.int32))
+def _degrees(plans: Sequence[Plan], strata: Strata) -> int:
+    """A unit of no weight adds none."""
+    weights = [p.sampling_weights for p in plans]
+    has_weight = np.concatenate(
+        [
+            np.ones(plan.capacity, bool) if w is None or is_traced(w) else plan.by_unit(w) > 0
+            for plan, w in zip(plans, weights, strict=True)
+        ]
+    )
+    return int(has_weight.sum()) - len(np.unique(strata.of_unit[has_weight]))
 
 
 def _compute(problem: Problem, strata: Strata, method: str, options: _Options, count: int) -> Found:
@@ -216,18 +222,25 @@ def _generalised(problem: Problem, strata: Strata, deltas: Array, options: _Opti
     other = bind_as_drawn(options.other, problem.setting, "other")
     if other.layout.size != problem.layout.size:
         raise ValueError(f"other must give {problem.layout.size} values, as the statistic does")
-    combined = rules.nudged(deltas + gain * (deltas - _deltas(other, -1.0, False)), strata, -1.0)
-    return rules.with_bias(combined, gain * (other.estimate - problem.estimate))
+    order = other.layout.places_of(problem.layout)
+    combined = rules.nudged(deltas + gain * (deltas - _deltas(other, -1.0, False)[:, order]), strata, -1.0)
+    return rules.with_bias(combined, gain * (other.estimate[order] - problem.estimate))
 
 
 def _cautions(problem: Problem, found: Found, error: Array, method: str, options: _Options) -> list[str]:
     notes, n = [], len(found.changes)
     if is_traced(found):
         return []
-    if n_failed := int(
-        (~np.isfinite(found.spread)).any(1).sum() and max(1, (~np.isfinite(found.changes)).any(1).sum())
-    ):
+    if not np.isfinite(error).all():
+        n_failed = (~np.isfinite(found.changes)).any(1).sum()
         notes.append(f"The statistic failed or was not finite for {n_failed:,} of the {n:,} pseudovalues.")
+    if (
+        is_flat := (error <= 4 * np.finfo(error.dtype).eps * abs(problem.estimate)) & ~is_fixed(problem)
+    ).any():
+        notes.append(
+            f"No row moves {which(form_of(problem), is_flat)}: the jackknife shows nothing about its error, "
+            "and a standard error of zero does not mean certainty."
+        )
     leaves_one = method != "aziz" and (options.d or 1) == 1 and problem.setting.plans[0].clusters is None
     if leaves_one and not getattr(problem.statistic, "_smooth", True):
         notes.append(

@@ -36,8 +36,10 @@ class Law(NamedTuple):
 
 
 def law_of(replicates: Array, estimate: Array, log_masses: Array | None, traits: Traits) -> Law:
+    if traits.is_recentred:
+        replicates = _recentred(replicates, estimate)
     if traits.stretch != 1 or traits.is_mirrored:
-        replicates = _stretched(replicates, estimate, traits.stretch, is_mirrored=traits.is_mirrored)
+        replicates = stretched(replicates, estimate, traits.stretch, is_mirrored=traits.is_mirrored)
     if log_masses is None and traits.is_exact:
         log_masses = namespace(replicates).zeros_like(replicates[:, 0])
     if log_masses is None:
@@ -49,7 +51,12 @@ def law_of(replicates: Array, estimate: Array, log_masses: Array | None, traits:
 
 
 @portable
-def _stretched(replicates: Array, estimate: Array, stretch: float, *, is_mirrored: bool) -> Array:
+def _recentred(replicates: Array, estimate: Array) -> Array:
+    return replicates - _moments.moments(replicates, estimate).bias.astype(replicates.dtype)
+
+
+@portable
+def stretched(replicates: Array, estimate: Array, stretch: float, *, is_mirrored: bool = False) -> Array:
     errors = stretch * (replicates - estimate)
     return estimate + (namespace(errors).concatenate([errors, -errors]) if is_mirrored else errors)
 

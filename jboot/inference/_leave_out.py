@@ -51,6 +51,6 @@ def without_each_unit(problem: Problem, sample: int) -> Array:
 def check_strata_are_weighed(problem: Problem) -> None:
     if sees_rows(problem) and any(plan.strata is not None for plan in problem.setting.plans):
         raise ValueError(
-            "within strata, the rest of a stratum takes over the weight of what is left out, so the statistic "
+            "the rest of a stratum takes over the weight of what is left out, so the statistic "
             "must be weighted; use one from jb.stats, or write f(data, w) and mark it @jb.weighted"
         )

@@ -12,7 +12,7 @@ from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.pooling import free_columns, negated, pool, swapped
 from jboot._arrays.portable import Array, take
-from jboot._arrays.samples import Sample
+from jboot._arrays.samples import Column, Sample
 from jboot._engine.binding import rebind
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram
@@ -39,7 +39,7 @@ class Null(NamedTuple):
             raise ValueError(
                 "kind='independent' needs jb.Independent(a, b), of two samples or more"
                 if kind == "independent"
-                else f"kind={kind!r} needs rows that belong together: pass a tuple (a, b), not jb.Independent(a, b)"
+                else f"kind={kind!r} needs paired rows; pass a tuple (a, b), not jb.Independent(a, b)"
             )
         sizes, first = list(map(len, samples)), samples[0]
         if kind in ("paired", "signs"):
@@ -71,7 +71,7 @@ class Null(NamedTuple):
         sizes = np.array(self.plan.stratum_sizes)
         if self.kind == "association":
             return (np.arange(sizes.max()) < sizes[:, None]).astype(int)
-        strata = np.zeros(self.plan.capacity, int) if self.plan.strata is None else self.plan.strata.of_item
+        strata = self.plan.stratum_of_each()
         return np.stack([np.bincount(strata[own], minlength=len(sizes)) for own in self.rows], axis=1)
 
     def problem(self, observed: Problem, is_exact: bool) -> Problem:
@@ -80,15 +80,15 @@ class Null(NamedTuple):
         on_rows = observed.on_host and sees_rows(observed)
         if self.kind != "association":
             on_pool = on_rows or isinstance(observed.program, BuiltinProgram)
-        elif on_pool := on_rows and len(columns := free_columns(self.pool)) > 1:
-            plans = [dataclasses.replace(plans[0], column=columns[-1].address)]
+        elif on_pool := on_rows and len(free_columns(self.pool)) > 1:
+            plans = [dataclasses.replace(plans[0], columns=tuple(c.address for c in self._last()))]
         if on_pool:
             return rebind(
                 observed, dataclasses.replace(setting, samples=(self.pool,) * len(plans), plans=tuple(plans))
             )
         with observed.precision.scope():
             arrays = observed.precision.columns(self.pool)
-            about = self._moving(len(arrays))
+            about = self._moving()
             gathered = tuple(
                 GatheredPlan.over(
                     own, inner=plan, pool=arrays, arrays=tuple(take(a, rows) for a in arrays), **about
@@ -107,13 +107,20 @@ class Null(NamedTuple):
             for own in stretches
         ]
 
-    def _moving(self, n_columns: int) -> dict[str, Any]:
-        if self.kind != "association":
-            return {"changed": tuple(range(n_columns))}
+    def _last(self) -> list[Column]:
+        """What association shuffles: the last array or frame, or the last column of the only one."""
         columns = free_columns(self.pool)
-        if not is_numeric(columns[-1].values):
-            columns[-1].numbers()  # which raises
-        return {"changed": (self.pool.measured()[-1],), "only_last": len(columns) == 1}
+        last = [column for column in columns if column.address.part == columns[-1].address.part]
+        return last if len(last) < len(columns) else last[-1:]
+
+    def _moving(self) -> dict[str, Any]:
+        addresses = [column.address for column in self.pool.usable_columns()]
+        if self.kind != "association":
+            return {"changed": tuple(range(len(addresses)))}
+        places = tuple(addresses.index(c.address) for c in self._last() if is_numeric(c.values))
+        if not places:
+            self._last()[-1].numbers()  # which raises
+        return {"changed": places, "only_last": len(free_columns(self.pool)) == 1}
 
 
 def read_kind(kind: str | None, statistic: Any, samples: Sequence[Sample]) -> str:
@@ -130,6 +137,7 @@ def read_kind(kind: str | None, statistic: Any, samples: Sequence[Sample]) -> st
     if kind is None and usual is None:
         raise ValueError(
             "say what to rearrange: kind='paired' swaps the two members of each row, kind='association' "
-            "shuffles the last column, and kind='signs' flips signs; for separate samples, pass jb.Independent(a, b)"
+            "shuffles the last column, and kind='signs' flips signs; "
+            "for separate samples, pass jb.Independent(a, b)"
         )
     return kind or str(usual)

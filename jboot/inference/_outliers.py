@@ -25,6 +25,7 @@ _N_BINS = 512
 _BANDWIDTH = 0.17
 """In standard deviations of the replicates. A lone outlier's modes are about one of those apart."""
 _DEEPEST_VALLEY, _LOWEST_PEAK = 0.6, 0.1
+_FAR, _FEWEST_ROWS = 3, 8
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +39,8 @@ class OutlierCheck:
     """Where the replicates' density has peaks with a deep valley between them."""
     row: int
     """The row in use that is farthest from the median."""
-
-    @property
-    def has_outlier(self) -> bool:
-        return len(self.modes) > 1
+    has_outlier: bool
+    """Whether there are several modes, and `row` is far from the rest: few distinct values give modes too."""
 
     def plot(self) -> "Figure":
         """The histogram of the replicates, with its modes."""
@@ -62,8 +61,8 @@ def outlier_check(
 ) -> OutlierCheck:
     """Bootstrap the mean of one column less its mean without `k` values at each end (Singh and Xie 2003).
 
-    `k` is a tenth of the rows by default, and at least 3 where there is room. The other arguments are those of
-    `jb.bootstrap`.
+    `k` is a tenth of the rows by default, and at least 3 where there is room. The other arguments are
+    those of `jb.bootstrap`.
 
     >>> import jboot as jb
     >>> jb.outlier_check([*range(20), 200], key=0).has_outlier
@@ -77,24 +76,29 @@ def outlier_check(
     if is_traced(setting) or setting.independent or len(columns) > 1 or columns[0].values.size > n:
         raise ValueError("outlier_check takes one column of known numbers")
     k = max(n // 10, min(3, n // 4), 1) if k is None else check_count(k, "k")
-    if 2 * k + 1 >= n:
-        raise ValueError(f"k={k} needs at least {2 * k + 2} rows, but data has {n}")
+    if n < (fewest := max(2 * k + 2, _FEWEST_ROWS)):
+        raise ValueError(f"the check with k={k} needs at least {fewest} rows, but data has {n}")
     x = columns[0].numbers().ravel().astype(float)
     if not np.isfinite(x).all():
         raise ValueError("outlier_check needs finite data")
     statistic = Gap(f"mean - {k}-trimmed mean", mean, trimmed_mean((k + 0.5) / n))
     result = finish(*resample(bind(statistic, setting), key_words(key), count))
-    modes = _modes(np.asarray(result._run.replicates, float)[:, 0])
-    return OutlierCheck(result, k, modes, int(np.abs(x - np.median(x)).argmax()))
+    values, distances = np.asarray(result._run.replicates)[:, 0], np.abs(x - np.median(x))
+    modes, order = (
+        _modes(values.astype(float), 2 * np.finfo(values.dtype).eps * np.abs(x).max()),
+        distances.argsort(),
+    )
+    is_far = distances.max() > _FAR * x[order[:-k]].std()
+    return OutlierCheck(result, k, modes, int(order[-1]), bool(len(modes) > 1 and is_far))
 
 
-def _modes(values: np.ndarray) -> np.ndarray:
+def _modes(values: np.ndarray, rounding: float) -> np.ndarray:
     spread, distinct = values.std(), np.unique(values)
-    if not spread > 1e-12 * np.abs(values).max():
+    if not spread > rounding:
         return values[:1]
     counts, edges = np.histogram(values, _N_BINS, (distinct[0] - spread, distinct[-1] + spread))
     middles = (edges[1:] + edges[:-1]) / 2
-    density = np.exp(-0.5 * ((middles[:, None] - middles) / (_BANDWIDTH * spread)) ** 2) @ counts
+    density = np.exp(-0.5 * ((middles[:, None] - middles) / max(_BANDWIDTH * spread, rounding)) ** 2) @ counts
     is_peak = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])
     modes: list[int] = []
     for peak in sorted(1 + np.flatnonzero(is_peak), key=lambda place: -density[place]):

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count, check_flag
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.missing import POLICIES
-from jboot._arrays.pooling import free_columns
-from jboot._arrays.portable import Array, constant, is_traced, namespace, portable
+from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._arrays.samples import Independent, read_sample, split
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.loop import Pace
@@ -17,16 +15,15 @@ from jboot._engine.problem import Setting
 from jboot._engine.reading import DEFAULT_COUNT
 from jboot._random import key_words, typed_key
 from jboot._status import warn
-from jboot.inference._cautions import share, which
+from jboot.inference._cautions import about_error, is_fixed, share, which
 from jboot.inference._nulls import KINDS, Null, read_kind
 from jboot.inference._pvalues import RULES, pvalues, read_rule, step_down
 from jboot.inference._run import Run, resample
 from jboot.inference._significance import Significance
+from jboot.inference._ties import tolerance_of
 from jboot.schemes._arrangements import check_enumerable
 from jboot.schemes._plan import Plan
 from jboot.schemes._units import read_rows, share_of
-
-_MOST_SPREAD_ROWS = 2**12
 
 
 def permutation_test(
@@ -53,7 +50,8 @@ def permutation_test(
     Args:
         alternative: "two-sided", "less" or "greater".
         kind: "independent" moves rows between `Independent` samples. "paired" swaps the two members of each
-            row, "signs" flips each row's sign, and "association" shuffles the last column against the rest.
+            row, "signs" flips each row's sign, and "association" shuffles the last column, or a tuple's
+            last member, against the rest.
             It may be left out for `Independent` samples, one column, a `difference`, or a built-in
             measure of association.
         strata: Labels of groups that rows never leave, given as for `jb.schemes.IID`.
@@ -82,14 +80,14 @@ def permutation_test(
         count = check_enumerable(null.n_ways(), "rearrangements", "draw some at random, with exact=False")
     observed = bind_as_drawn(statistic, setting, "statistic")
     run, error = resample(null.problem(observed, is_exact), words, count)
-    warn(_cautions(run, error))
     with observed.precision.scope():
         found = run.replicates, run.estimate
-        tolerance = _tolerance(*found, _columns(null), kind=null.kind)
+        tolerance = tolerance_of(*found, null)
         adjusted = pvalue = pvalues(*found, tolerance, rule=rule, is_exact=is_exact)
         if observed.layout.size > 1:
             joint = step_down(*found, tolerance, rule=rule, is_exact=is_exact, standardise=standardise)
             adjusted = namespace(joint, pvalue).maximum(joint, pvalue)
+    warn(_cautions(run, tolerance, error))
     estimate, pvalue, adjusted, each = map(run.form.shaped, (run.estimate, pvalue, adjusted, run.replicates))
     about = is_exact, count, alternative, RULES[rule], typed_key(words)
     return Significance(estimate, pvalue, *about, adjusted, each, null.kind)
@@ -112,42 +110,7 @@ def _read(data: Any, strata: Any, nan_policy: str, pace: Pace) -> tuple[Setting,
     return Setting(tuple(samples), plans, isinstance(data, Independent), n_omitted, pace), labels
 
 
-def _columns(null: Null) -> list[Array]:
-    arrays = [column.values for column in free_columns(null.pool)]
-    return [a.reshape(len(a), -1) for a in arrays if is_numeric(a) and a.dtype.kind != "c"]
-
-
-@portable
-def _tolerance(values: Array, observed: Array, columns: list[Array], *, kind: str) -> Array:
-    """How far apart two values may be that would tie in exact arithmetic.
-
-    100.1 is stored with an error of eps * 100, however small the differences that it takes part in. So the
-    statistic's error, in units of its own spread, grows with the data's size over theirs.
-    """
-    xp, eps = namespace(values, observed, *columns), float(np.finfo(values.dtype).eps)
-    values, observed, share, is_constant = (
-        constant(values[:_MOST_SPREAD_ROWS]),
-        constant(observed),
-        eps ** (2 / 3),
-        True,
-    )
-    for column in columns:
-        own_eps = max(eps, float(xp.finfo(column.dtype).eps)) if column.dtype.kind == "f" else eps
-        column = xp.nan_to_num(constant(column).astype(values.dtype), posinf=0, neginf=0)
-        moves = column[::2] - column[1::2] if kind in ("paired", "signs") else column - column[0]
-        spread, size = xp.abs(moves).mean(0), xp.abs(column).max(0)
-        ratio = xp.where(spread > 0, size / xp.where(spread > 0, spread, 1), 0).max()
-        share, is_constant = (
-            xp.maximum(share, 4 * own_eps * len(column) ** 0.5 * ratio),
-            is_constant & ~spread.any(),
-        )
-    distances = xp.abs(values - observed)
-    typical = xp.where(xp.isfinite(distances), distances, 0).mean(0)
-    found = 16 * eps * xp.abs(xp.nan_to_num(observed, posinf=0, neginf=0)) + xp.minimum(share, 0.01) * typical
-    return xp.where(is_constant & bool(columns), xp.finfo(values.dtype).max, found)
-
-
-def _cautions(run: Run, error: Exception | None) -> list[str]:
+def _cautions(run: Run, tolerance: Array, error: Exception | None) -> list[str]:
     if is_traced(run.replicates, run.estimate):
         return []
     notes, undefined = [], np.isnan(run.estimate)
@@ -157,5 +120,9 @@ def _cautions(run: Run, error: Exception | None) -> list[str]:
         notes.append(
             f"The statistic failed or was NaN in {share(n_failed, run.count)}, which count as extreme."
         )
-        notes += [] if error is None else [f"The first error was {type(error).__name__}: {error}."]
+        notes[-1] += about_error(error)
+    with np.errstate(invalid="ignore"):
+        is_unmoved = (np.abs(run.replicates - run.estimate) <= tolerance).all(0) & ~is_fixed(run.problem)
+    if is_unmoved.any() and run.count > 1:
+        notes.append(f"No rearrangement changes {which(run, is_unmoved)}, so the test can show nothing.")
     return notes

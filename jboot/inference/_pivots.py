@@ -19,7 +19,7 @@ _MOST_DRIFT = 0.1
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PivotCheck:
-    """The result of `Bootstrap.pivot_check`. Resamples are put in five groups by their value of the statistic."""
+    """The result of `Bootstrap.pivot_check`. Resamples are put in five groups by their replicates."""
 
     parameters: Any
     """The median replicate of each group, along a new first axis."""

@@ -58,6 +58,8 @@ def shortfall(run: Run, request: Request | None, precision: Any) -> float:
     errors = found.error_of_standard_error[None] if request is None else bounds(run, request)[0].errors
     with np.errstate(all="ignore"):
         shares = np.asarray(errors / found.standard_error)
+    if not np.isfinite(shares).any() and np.any(found.standard_error != 0):
+        raise ValueError("the run has no finite limit or standard error, so no B would make one precise")
     ratio = float((shares[np.isfinite(shares)].max(initial=0) / precision) ** 2)
     # Among few replicates, or with none beyond a limit, the errors themselves are not to be trusted.
     tail = 1 if request is None else min(request.level, 1 - request.level) / 2

@@ -26,7 +26,8 @@ def share_of(is_extreme: Array, law: Law, is_exact: bool = False) -> Array:
     """Among the values that are not NaN. Random ones get (1 + count) / (1 + B), which is never 0."""
     xp = namespace(law.values, is_extreme)
     if law.masses is not None:
-        return xp.minimum(xp.where(is_extreme, law.shares(), 0).sum(0), 1)
+        least = 0 if law.masses.is_exact else 1 / (len(law.values) + 1)
+        return xp.where(is_extreme.any(0), xp.minimum(xp.where(is_extreme, law.shares(), 0).sum(0), 1), least)
     dtype, extra = np.float64 if xp is np else law.values.dtype, 0 if is_exact else 1
     return (is_extreme.sum(0).astype(dtype) + extra) / ((~xp.isnan(law.values)).sum(0).astype(dtype) + extra)
 

@@ -117,11 +117,13 @@ class Readings(Tabular):
 
     def cdf(self, value: Any) -> Any:
         """The chance of a replicate at or below `value`: one number, or numbers shaped like the estimate."""
+        self._check_has_law("cdf")
         flat = self._values(value, "value")
         return self._shaped(self._each(lambda run: _cdf(run.sound_law, run.estimate, flat)))
 
     def quantile(self, p: Any) -> Any:
         """The quantile of the replicates that intervals use. Several `p` add a first axis."""
+        self._check_has_law("quantile")
         levels, _ = read_array(p, "p")
         is_sound = levels.dtype.kind in "iuf" and levels.ndim < 2 and not is_traced(levels)
         if not is_sound or not ((levels >= 0) & (levels <= 1)).all():
@@ -152,9 +154,13 @@ class Readings(Tabular):
         weights = [run.problem.row_weights(source, sample) for sample in range(len(setting.plans))]
         return setting.as_given([self._export(w.reshape(*numbers.shape, w.shape[-1])) for w in weights])
 
+    def _check_has_law(self, name: str) -> None:
+        if self._run.traits.is_mirrored:
+            raise ValueError(f"{name}() is not valid for this scheme: {self._run.traits.reason}")
+
     def _values(self, given: Any, name: str) -> Array:
         with self._run.problem.precision.scope():
-            return read_values(given, name, self._run.problem.layout, self._run.estimate.dtype)
+            return read_values(given, name, self._run)
 
     def _flat_estimate(self) -> Array:
         return self._run.estimate

@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from jboot._arrays.checks import check_choice, check_count
-from jboot._arrays.portable import Array, record
+from jboot._arrays.portable import Array, is_traced, record
 from jboot._engine.problem import Problem
 from jboot._engine.supplied import Supplied
 from jboot._status import warn
@@ -14,7 +16,6 @@ from jboot.inference._calibration import Calibration, calibrate
 from jboot.inference._cautions import about_run
 from jboot.inference._diagnosis import Diagnosis, diagnose
 from jboot.inference._drawing import draw
-from jboot.inference._influence import is_smooth
 from jboot.inference._intervals import Interval, bounds, interval_of
 from jboot.inference._inversion import pvalue_at
 from jboot.inference._pivots import PivotCheck, pivot_check
@@ -89,7 +90,7 @@ class Bootstrap(Readings):
         variance: Any = None,
         n_inner: int | None = None,
     ) -> Significance:
-        """Test that the parameter equals `value`. The p-value is 1 less the level of the interval that ends there.
+        """Test that the parameter equals `value`, by the level of the interval that ends there.
 
         `alternative` is "two-sided", "less" or "greater". The other arguments are those of `interval`.
         """
@@ -97,14 +98,16 @@ class Bootstrap(Readings):
         if request.method == "abc":
             raise ValueError("test() needs a method that resamples, and 'abc' does not")
         flat = self._values(value, "value")
-        pvalue = self._each(lambda run: pvalue_at(run, request, flat), scoped=False)
+        notes: list[str] = []
+        pvalue = self._each(lambda run: pvalue_at(run, request, flat, notes), scoped=False)
+        warn(notes)
         rule = f"the {describe_method(request)} interval, inverted"
         return self._significance(self._run.estimate, pvalue, alternative, rule)
 
     def null_test(
         self, observed: Any = None, alternative: str = "two-sided", *, two_sided: str = "doubled"
     ) -> Significance:
-        """Take the replicates as the statistic's law under a null hypothesis, and find the tail beyond `observed`.
+        """The tail beyond `observed`, where the replicates are the statistic's law under a null hypothesis.
 
         The resamples must obey that hypothesis: they come from its simulator, or from data moved to fit it.
 
@@ -112,6 +115,7 @@ class Bootstrap(Readings):
             observed: The statistic of the real data, by default the estimate.
             alternative, two_sided: As for `jb.permutation_test`.
         """
+        self._check_has_law("null_test")
         rule = read_rule(alternative, two_sided)
         flat = None if observed is None else self._values(observed, "observed")
 
@@ -121,6 +125,8 @@ class Bootstrap(Readings):
             return own, pvalues(values, own, tolerance, masses, rule=rule, is_exact=False)
 
         statistic, pvalue = self._each(of_run)
+        if not is_traced(values := self._run.replicates) and (count := np.isnan(values).any(-1).sum()):
+            warn([f"The {count:,} replicates that failed count as extreme, which raises the p-value."])
         return self._significance(statistic, pvalue, alternative, RULES[rule])
 
     def calibrate(
@@ -135,8 +141,8 @@ class Bootstrap(Readings):
     ) -> Calibration:
         """Find by the double bootstrap the level at which an interval truly covers at `level` (Loh 1987).
 
-        Each of the first `n_outer` resamples is resampled `n_inner` times. BCa keeps the sample's acceleration.
-        The other arguments are those of `interval`.
+        Each of the first `n_outer` resamples is resampled `n_inner` times. BCa keeps the sample's
+        acceleration. The other arguments are those of `interval`.
         """
         request = self._request(method, level, alternative, variance=variance)
         return calibrate(self._single("calibrate"), request, n_outer, n_inner)
@@ -144,7 +150,7 @@ class Bootstrap(Readings):
     def stabilising_transform(self, *, variance: Any = None, n_inner: int | None = None) -> Stabiliser:
         """A `(function, inverse)` for `interval(transform=...)`, on whose scale the standard error is near 1.
 
-        It smooths each resample's standard error against its replicate. The arguments are those of `interval`.
+        It smooths each resample's standard error against its replicate. Arguments are as for `interval`.
         """
         self._check_known("stabilising_transform")
         return stabiliser(self._run, self._request("studentized", variance=variance, n_inner=n_inner))
@@ -158,7 +164,7 @@ class Bootstrap(Readings):
         n_outer: int = 1000,
         n_inner: int = 200,
     ) -> PivotCheck:
-        """Whether the quantity behind a "basic" or "studentized" interval has one law, whatever the parameter.
+        """Whether the quantity behind a "basic" or "studentized" interval has one law for all parameters.
 
         The first `n_outer` resamples stand for nearby parameters, and each is resampled `n_inner` times.
         """
@@ -181,7 +187,7 @@ class Bootstrap(Readings):
         It takes the arguments of `interval`. With `level=None`, the error is that of `standard_error` itself.
         """
         self._check_known("resamples_needed")
-        request = None if level is None else self._request(method, level, **options)
+        request = self._target(method, level, options)
         return math.ceil(self._run.count * (shortfall(self._run, request, precision) or 1))
 
     def extend_until(
@@ -195,7 +201,7 @@ class Bootstrap(Readings):
     ) -> "Bootstrap":
         """Extend the run until it has the precision of `resamples_needed`, or warn at `max_resamples`."""
         self._check_known("extend_until")
-        request = None if level is None else self._request(method, level, **options)
+        request = self._target(method, level, options)
         most = check_count(max_resamples, "max_resamples")
         run, error, notes = extended_until(self._extendable("extend_until"), request, precision, most)
         warn([*about_run(run, error), *notes])
@@ -244,6 +250,11 @@ class Bootstrap(Readings):
         self._run.traits.check(request.method)
         return request
 
+    def _target(self, method: str | None, level: float | None, options: dict[str, Any]) -> Request | None:
+        if level is None and (method is not None or options):
+            raise ValueError("level=None asks about the standard error, which takes no method or options")
+        return None if level is None else self._request(method, level, **options)
+
     def _extendable(self, name: str) -> Run:
         run = self._single(name)
         if run.traits.why_final:
@@ -270,15 +281,17 @@ class Bootstrap(Readings):
 
 
 def default_method(problem: Problem) -> str:
-    """A scheme that prefers to studentize does so only where that takes no more resampling."""
-    method = problem.setting.traits.default
+    """A fit that prefers to studentize cannot, if its statistic is a step function."""
+    method, program = problem.setting.traits.default, problem.program
     if (
-        method not in ("studentized", "symmetric-t")
-        or isinstance(problem.program, Supplied)
-        or is_smooth(problem)
+        not isinstance(program, Supplied)
+        or method != "studentized"
+        or problem.estimate.ndim > 1
+        or is_traced(problem)
     ):
         return method
-    return "basic"
+    with problem.precision.scope():
+        return method if np.any(program.influences(), axis=0).all() else "basic"
 
 
 def finish(run: Run, error: Exception | None) -> Bootstrap:

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jboot._arrays.checks import check_choice
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
 from jboot._arrays.precision import NEEDS_X64
@@ -62,7 +60,7 @@ def by_formula(problem: Problem, outer: Source, standard_error: Array, variance:
             )
         if not is_traced(given.estimate) and (given.estimate < 0).any():
             raise ValueError(f"variance must not be negative, but is {given.estimate.min():g} on the sample")
-        order = _matching(given, problem)
+        order = given.layout.places_of(problem.layout)
         variances = given.evaluate(outer).values
         with problem.precision.scope():
             return _roots(given.estimate[order], variances[:, order], problem.estimate)
@@ -81,13 +79,6 @@ def by_formula(problem: Problem, outer: Source, standard_error: Array, variance:
             if variance or is_traced(own, standard_error) or ((own > 0) | ~(standard_error > 0)).all():
                 return _roots(own, problem.sweep(influence_variance, outer), problem.estimate)
     return None
-
-
-def _matching(given: Problem, problem: Problem) -> np.ndarray:
-    """Where each of the statistic's values has its variance, should their names come in another order."""
-    places, wanted = {label: i for i, label in enumerate(given.layout.labels(""))}, problem.layout.labels("")
-    is_named_alike = len(places) == len(wanted) and set(places) == set(wanted)
-    return np.array([places[label] for label in wanted]) if is_named_alike else np.arange(len(wanted))
 
 
 @portable

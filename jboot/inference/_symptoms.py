@@ -21,15 +21,19 @@ def _first_gaps_stand_out(top: np.ndarray, n_first: int) -> float:
     return float(scipy.special.betainc(len(gaps) - n_first, n_first, gaps[n_first:].sum() / gaps.sum()))
 
 
-def dominance(influence: np.ndarray) -> tuple[float, int, float]:
-    """The chance, the most influential unit, and its share of the variance."""
-    unit = int(np.abs(influence).argmax())
-    scaled = influence / abs(influence[unit])
-    share = float(1 / (scaled @ scaled))
-    if share < 0.5 or len(influence) < 6:
-        return 1.0, unit, share
-    top = _top(scaled * np.sign(scaled[unit]), min(max(5, len(influence) // 4), 20))
-    return _first_gaps_stand_out(top, 1), unit, share
+def dominance(influence: np.ndarray) -> tuple[float, tuple[int, ...]]:
+    """The chance, and the unit that makes half the variance, or the two or three that make most of it."""
+    order, n = np.argsort(-np.abs(influence)), len(influence)
+    scaled = influence / abs(influence[order[0]])
+    shares = np.cumsum(scaled[order[:3]] ** 2) / (scaled @ scaled)
+    found: list[tuple[float, tuple[int, ...]]] = [(1.0, ())]
+    for count in range(1, min(3, 1 + n // 10) + 1):
+        if n >= 6 and shares[count - 1] >= (0.5 if count == 1 else 0.85):
+            # The others' tail on the side of the largest: one-sided, as that of a skewed law is.
+            rest = _top(np.sign(scaled[order[0]]) * scaled[order[count:]], min(max(4, n // 4 - 1), 19))
+            chance = _first_gaps_stand_out(np.append(abs(scaled[order[count - 1]]), rest), 1)
+            found.append((chance * count**2, tuple(order[:count].tolist())))
+    return min(found)
 
 
 def heaviness(influence: np.ndarray) -> tuple[float, float]:

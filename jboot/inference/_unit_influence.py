@@ -11,6 +11,7 @@ from jboot._engine.binding import bind
 from jboot._engine.loop import Pace
 from jboot._engine.problem import Problem
 from jboot._engine.reading import read_setting
+from jboot._status import warn
 from jboot.inference._curvature import abc_limits, check_smooth
 from jboot.inference._form import form_of
 from jboot.inference._influence import derivatives, is_smooth
@@ -19,6 +20,7 @@ from jboot.inference._leave_out import check_strata_are_weighed, without_each_un
 from jboot.inference._request import Request
 from jboot.schemes import IID
 from jboot.schemes._plan import Plan
+from jboot.stats._builtin import Builtin
 
 
 def influence(
@@ -74,11 +76,12 @@ def abc_interval(
     [76.24, 81.34]
     """
     request, problem = Request.read("abc", level, alternative), _bound(data, statistic, scheme, nan_policy)
+    notes: list[str] = []
     with problem.precision.scope():
-        found = both_ends(
-            abc_limits(problem, request.probabilities), problem.estimate, alternative=alternative
-        )
-        return interval_of(found.ends(), form_of(problem).shaped, request)
+        limits = abc_limits(problem, request.probabilities, notes)
+        found = both_ends(limits, problem.estimate, alternative=alternative)
+    warn(notes)
+    return interval_of(found.ends(), form_of(problem).shaped, request)
 
 
 def _bound(data: Any, statistic: Any, scheme: Any, nan_policy: str) -> Problem:
@@ -94,7 +97,9 @@ def by_derivatives(problem: Problem, *, always: bool = False) -> list[Array] | N
     if not is_smooth(problem):
         return None
     found = derivatives(problem)
-    return found if always or is_traced(found) or any(np.any(own) for own in found) else None
+    if always or is_traced(found) or isinstance(problem.statistic, Builtin):
+        return found
+    return found if np.concatenate(found).any(0).all() else None
 
 
 def by_deletions(problem: Problem) -> list[Array]:

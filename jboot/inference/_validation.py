@@ -11,18 +11,20 @@ from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count, check_memory
 from jboot._arrays.labels import encode
+from jboot._arrays.libraries import is_numeric
 from jboot._arrays.pooling import free_columns
 from jboot._arrays.portable import STATIC, Array, is_traced, portable, record, root, take
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import Independent, Sample, read_sample
 from jboot._arrays.trees import Layout, Slot, Structure
 from jboot._engine.binding import bind_as_drawn
-from jboot._engine.calls import call_on_each, read_result
+from jboot._engine.calls import Outcome, call_on_each, read_result
 from jboot._engine.loop import Pace
 from jboot._engine.problem import Setting
 from jboot._engine.sources import Deletion, Source, deletions
 from jboot._random import key_words, shuffled, typed_key
 from jboot._status import warn
+from jboot.inference._cautions import about_error
 from jboot.inference._form import Form
 from jboot.inference._leave_out import check_passes
 from jboot.schemes._plan import Plan, Resamples
@@ -128,13 +130,12 @@ class Folds:
         groups = self.groups
         return values[groups.of_item, np.argsort(groups.members) - groups.first[groups.of_item]]
 
-    def result(self, response: Array, errors: Array, weights: Array, form: Form) -> CrossValidation:
+    def result(
+        self, response: Array, errors: Array, weights: Array, form: Form, error: Any = None
+    ) -> CrossValidation:
         if not is_traced(errors) and (lost := ~np.isfinite(errors)).any():
-            warn(
-                [
-                    f"The fit failed, or predicted no finite value, for {lost.sum():,} rows, first row {lost.argmax()}."
-                ]
-            )
+            note = f"No finite prediction was made for {lost.sum():,} rows, first row {lost.argmax()}."
+            warn([note + about_error(error)])
         return CrossValidation(
             response, errors, weights, self.groups.of_item.copy(), typed_key(self.words), form
         )
@@ -177,22 +178,24 @@ def cross_validate(
     setting, precision = Setting((sample,), (split.plan,), False, 0, pace), choose_precision([sample])
     if is_weighted(predict):
         problem = bind_as_drawn(predict, setting, "predict")
-        precision, predictions = problem.precision, _by_weights(problem, split)
+        precision, (predictions, _, error) = problem.precision, _by_weights(problem, split)
     else:
-        predictions = _by_rows(predict, sample, split, precision.dtype, progress)
+        predictions, _, error = _by_rows(predict, sample, split, precision.dtype, progress)
     with precision.scope():
         y, predictions = (
             _response(sample, values, precision),
             split.by_row(predictions).astype(precision.dtype),
         )
         form = Form(Layout(Structure(), ()), sample.library, precision, "")
-        return split.result(y, y - predictions, np.ones(len(y), precision.dtype), form)
+        return split.result(y, y - predictions, np.ones(len(y), precision.dtype), form, error)
 
 
 def _response(sample: Sample, values: dict[str, Array], precision: Any) -> Array:
     column = (free_columns(sample) or list(sample.columns()))[-1]
     if "response" in values:
         column = column._replace(values=values["response"], description="response", from_jax=False)
+    if not is_numeric(column.values):
+        raise TypeError(f"{column.description} holds no numbers to predict; name a column as response=...")
     y = precision.cast(column).astype(precision.dtype).reshape(len(sample), -1)
     if y.shape[1] > 1 and len(list(sample.columns())) > 1:
         raise ValueError(
@@ -201,22 +204,23 @@ def _response(sample: Sample, values: dict[str, Array], precision: Any) -> Array
     return y[:, -1]
 
 
-def _by_weights(problem: Any, split: Folds) -> Array:
+def _by_weights(problem: Any, split: Folds) -> Outcome:
     if problem.layout.size != split.plan.n_rows:
         raise ValueError(f"predict must give one value for each of the {split.plan.n_rows} rows")
     check_passes(problem, "cross-validation", "use fewer folds")
     if not problem.on_host:
         with problem.precision.scope():
-            return problem.sweep(Partial(_held_out, split.table()), split.source())
+            return Outcome(problem.sweep(Partial(_held_out, split.table()), split.source()))
     check_memory(8 * split.plan.capacity * split.plan.n_rows, "the predictions", "use fewer folds")
-    return np.take_along_axis(problem.evaluate(split.source()).values, split.table(), axis=1)
+    found = problem.evaluate(split.source())
+    return found._replace(values=np.take_along_axis(found.values, split.table(), axis=1))
 
 
 def _held_out(table: Array, program: Any, resamples: Sequence[Resamples]) -> Array:
     return jnp.take_along_axis(program(resamples), take(table, resamples[0].counts.argmin(1)), axis=1)
 
 
-def _by_rows(predict: Any, sample: Sample, split: Folds, dtype: np.dtype, show: bool | None) -> Array:
+def _by_rows(predict: Any, sample: Sample, split: Folds, dtype: np.dtype, show: bool | None) -> Outcome:
     if is_traced(sample):
         raise TypeError("under jit, vmap or grad, write predict as f(data, w) and mark it @jb.weighted")
     of_row, width = split.groups.of_item, int(split.groups.size.max())
@@ -231,7 +235,7 @@ def _by_rows(predict: Any, sample: Sample, split: Folds, dtype: np.dtype, show: 
         return np.pad(found, (0, width - len(test)))
 
     count, layout = split.plan.capacity, Layout(Structure(), (Slot((width,)),))
-    values, status, error = call_on_each(call, range(count), count, layout, dtype, show)
-    if error is not None and status.all():
-        raise error
-    return values
+    found = call_on_each(call, range(count), count, layout, dtype, show)
+    if found.error is not None and found.status.all():
+        raise found.error
+    return found

@@ -45,7 +45,11 @@ def draw_outlier_check(result: OutlierCheck) -> "Figure":
     draw_bars(axes, *sorted_law(result.bootstrap._run, 0))
     for mode in result.modes:
         axes.axvline(mode, color=ORANGE, linestyle="--")
-    verdict = f"{len(result.modes)} modes: check row {result.row}" if result.has_outlier else "one mode"
+    verdict = (
+        f"{len(result.modes)} modes: check row {result.row}"
+        if result.has_outlier
+        else "no sign of an outlier"
+    )
     axes.set_title(verdict, fontsize="medium")
     axes.set_xlabel(f"mean less the mean without {result.k} values at each end")
     return figure

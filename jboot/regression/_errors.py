@@ -49,7 +49,7 @@ class Shuffled:
         pulls = _by_unit(plan, pulls * self.scales[:, None])
         largest = constant(xp.abs(pulls).max((0, 1)) * xp.abs(self.pool).max())
         pulls, ones = pulls / xp.where(largest > 0, largest, 1), xp.ones_like(self.pool[:, 0])
-        strata = np.zeros(plan.capacity, np.int32) if plan.strata is None else plan.strata.of_item
+        strata = plan.stratum_of_each()
         # For each unit's errors, the mean over the positions of its stratum of a power of the move.
         if plan.clusters is None:
             m1, m2, m3 = (plan.stratum_means(pulls[:, 0] ** k, ones) * self.pool**k for k in (1, 2, 3))

@@ -122,8 +122,8 @@ class Fit(Fits):
 
         Args:
             scheme: "pairs", "residual", "wild" or "parametric"; or for their options, `jb.schemes.IID`,
-                or `Residual`, `Wild` or `Parametric` from `jb.regression`. Any other of `jb.schemes`
-                that only weighs rows serves too, such as blocks for a time series.
+                or `Residual`, `Wild` or `Parametric` from `jb.regression`. The Poisson, Bayesian,
+                balanced, exact, m-out-of-n and block schemes of `jb.schemes` serve too.
             statistic: A function of the parameters, which may return any pytree of numbers. By
                 default it is the parameters themselves.
         """

@@ -100,8 +100,8 @@ def read_scheme(scheme: Any) -> tuple[Scheme, str]:
         ) from None
     if not scheme._reweighs:
         raise TypeError(
-            f"a fit cannot use {type(scheme).__name__} from jb.schemes; for new errors, use 'residual', 'wild' "
-            "or 'parametric', and otherwise pass a statistic that fits to jb.bootstrap"
+            f"a fit cannot use {type(scheme).__name__} from jb.schemes; for new errors, use 'residual', "
+            "'wild' or 'parametric', and otherwise pass a statistic that fits to jb.bootstrap"
         )
     if getattr(scheme, "weights", None) is not None:
         raise ValueError("the scheme of a fit takes no weights; pass weights=... to the fit itself")

@@ -16,12 +16,12 @@ from jboot._random import random_words, uniform_indices
 from jboot.schemes._block_length import STATIONARY_SHARE, chosen_length
 from jboot.schemes._multinomial import unfused
 from jboot.schemes._plan import Plan, Resamples, Variant
-from jboot.schemes._scheme import Scheme
+from jboot.schemes._scheme import SerialScheme
 from jboot.schemes._traits import UNACCELERATED, Traits
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _FixedBlocks(Scheme):
+class _FixedBlocks(SerialScheme):
     length: int | None = None
 
     _kind: ClassVar[str]
@@ -61,13 +61,13 @@ class CircularBlock(_FixedBlocks):
 
 
 class DisjointBlock(_FixedBlocks):
-    """Draw from the n // length runs that do not overlap (Carlstein 1986). Rows after them are never drawn."""
+    """Draw from the n // length runs that do not overlap (Carlstein 1986). Later rows are never drawn."""
 
     _kind = "Disjoint"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class StationaryBlock(Scheme):
+class StationaryBlock(SerialScheme):
     """As `CircularBlock`, with geometric lengths whose mean is `length` (Politis and Romano 1994)."""
 
     length: float | None = None

@@ -76,7 +76,7 @@ class Importance(Scheme):
         )
 
 
-_TRAITS = Traits("Importance bootstrap")
+_TRAITS = Traits("Importance bootstrap", "percentile")  # BCa needs the centre, which a tilt samples poorly
 
 
 @record

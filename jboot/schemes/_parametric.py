@@ -105,12 +105,12 @@ def _changes(sample: Sample, columns: Sequence[Array], made: Any) -> dict[int, A
     """The columns of `made` that are not the very ones that the simulator was given."""
     paths, changes = list(sample.structure.paths()), {}
     known = {(*paths[c.address.part], c.address.name) for c in sample.columns()}
-    if isinstance(made, Mapping) and (strays := set(made) - {path[0] for path in known}):
-        raise ValueError(f"simulate returned {sorted(map(str, strays))}, which {sample.name} does not have")
     for place, column in enumerate(sample.usable_columns()):
         part = sample.parts[column.address.part]
         is_frame = part.table is not None and part.table.is_frame
-        value = _follow(made, paths[column.address.part] + (column.address.name,) * is_frame, columns[place])
+        value = _follow(
+            made, paths[column.address.part] + (column.address.name,) * is_frame, columns[place], known
+        )
         if value is columns[place]:
             continue
         array = value if is_traced(value) else read_array(value, "what simulate returned")[0]
@@ -123,10 +123,13 @@ def _changes(sample: Sample, columns: Sequence[Array], made: Any) -> dict[int, A
     return changes
 
 
-def _follow(tree: Any, path: tuple[Any, ...], absent: Any) -> Any:
-    for key in path:
+def _follow(tree: Any, path: tuple[Any, ...], absent: Any, known: set[tuple[Any, ...]]) -> Any:
+    for depth, key in enumerate(path):
         if (table := as_table(tree, "what simulate returned")) is not None and table.is_frame:
             tree = table.columns
+        found = tree if isinstance(tree, Mapping) else range(len(tree)) if type(tree) in (tuple, list) else ()
+        if strays := set(found) - {other[depth] for other in known if other[:depth] == path[:depth]}:
+            raise ValueError(f"simulate returned the entries {sorted(map(str, strays))}, which the data lack")
         if isinstance(tree, Mapping):
             if key not in tree:
                 return absent
@@ -165,7 +168,16 @@ class HostSimulationPlan(DataPlan):
         given = [precision.columns(sample) for sample in samples]
         _check_known(given)
         trial = _on_copies(plans[0].simulator, np.zeros(2, np.uint32), given)
-        made = [real_columns(sample, "generator='numpy'") for sample in samples]
+        made = [
+            [
+                place
+                for place in real_columns(sample, "generator='numpy'")
+                if _fits(own[place], precision.dtype)
+            ]
+            for sample, own in zip(samples, given, strict=True)
+        ]
+        if not all(made):
+            raise ValueError(_TOO_LARGE)
         columns = widened(given, [{i: a.dtype for i, a in own.items()} for own in trial], precision.dtype)
         return tuple(
             dataclasses.replace(plan, arrays=own, changed=tuple(new), dtype=precision.dtype)
@@ -177,7 +189,9 @@ class HostSimulationPlan(DataPlan):
         _check_known(seeds, plans)
         columns, rows = [plan.arrays for plan in plans], []
         for seed in seeds[:, 0]:
-            pairs = zip(plans, _on_copies(plans[0].simulator, seed, columns), strict=True)
+            pairs = list(zip(plans, _on_copies(plans[0].simulator, seed, columns), strict=True))
+            if any((own[i] != p.arrays[i]).any() for p, own in pairs for i in own if i not in p.changed):
+                raise ValueError(_TOO_LARGE)
             rows.append(np.concatenate([own[i].ravel() for p, own in pairs for i in p.changed]))
         return np.array(rows, plans[0].dtype)
 
@@ -190,6 +204,13 @@ class HostSimulationPlan(DataPlan):
             return next(pieces).reshape(-1, *array.shape).astype(array.dtype)
 
         return [Resamples(data={place: like(plan.arrays[place]) for place in plan.changed}) for plan in plans]
+
+
+_TOO_LARGE = "generator='numpy' cannot simulate a column of integers that are too large for the run's floats"
+
+
+def _fits(array: np.ndarray, dtype: np.dtype) -> bool:
+    return array.dtype.kind not in "iu" or np.abs(array).max() <= 2 ** np.finfo(dtype).nmant
 
 
 def _check_known(*trees: Any) -> None:

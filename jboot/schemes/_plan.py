@@ -154,6 +154,9 @@ class Plan:
         """The counts of the sample itself."""
         return self._real().astype(np.int32)
 
+    def stratum_of_each(self) -> Array:
+        return np.zeros(self.capacity, np.int32) if self.strata is None else self.strata.of_item
+
     def counts(self, resamples: Resamples) -> Array:
         if resamples.counts is not None:
             return resamples.counts
@@ -180,9 +183,9 @@ class Plan:
         return (counts * influence**2).sum()
 
     @property
-    def apart(self) -> Address | None:
-        """A column that alone follows the picks, while the others stay in order."""
-        return None
+    def apart(self) -> tuple[Address, ...]:
+        """Columns that alone follow the picks, while the others stay in order."""
+        return ()
 
     def row_weights(self, counts: Array) -> Array:
         """Weights of rows from counts of units. They stay integers where they can."""

@@ -32,13 +32,13 @@ class PermutedPlan(Variant):
     """`ends` again, for as long as they fix a shape."""
     arrangements: Arrangements | None = None
     """If all are enumerated."""
-    column: Address | None = dataclasses.field(default=None, metadata=STATIC)
+    columns: tuple[Address, ...] = dataclasses.field(default=(), metadata=STATIC)
 
     by_number = True
 
     @property
-    def apart(self) -> Address | None:
-        return self.column
+    def apart(self) -> tuple[Address, ...]:
+        return self.columns
 
     @property
     def n_picks(self) -> int:

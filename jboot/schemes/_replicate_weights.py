@@ -70,8 +70,8 @@ def _read_matrix(given: Any, sample: Sample) -> Array:
     )
     if matrix.ndim != 2 or len(matrix) != len(sample):
         raise ValueError(
-            f"replicates must hold a weight for each of the {len(sample)} rows of {sample.name} in each row of "
-            f"a matrix or column of a frame, but has shape {np.shape(given)}"
+            f"replicates must hold a weight for each of the {len(sample)} rows of {sample.name} in each "
+            f"row of a matrix or column of a frame, but has shape {np.shape(given)}"
         )
     return matrix
 

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
+import numpy as np
 
+from jboot._arrays.missing import complete_rows
 from jboot._arrays.portable import Array
 from jboot._arrays.samples import Sample
+from jboot._status import warn
 from jboot.schemes._plan import Plan
 from jboot.schemes._units import plan_of, read_rows, share_of
 
@@ -31,8 +34,16 @@ class Scheme:
     def _fit(self, sample: Sample, data: Any, place: tuple[int, int], nan_policy: str) -> tuple[Sample, Plan]:
         """The rows of `sample` that are kept, and the plan. `place` is (its number, of how many)."""
         given = {name: share_of(getattr(self, name, None), name, *place) for name in self._per_row}
+        if nan_policy == "omit" and self._needs_order():
+            kept = complete_rows(sample, {}, nan_policy)
+            if kept is not None and (n_gaps := (np.diff(kept) > 1).sum()):
+                warn([f"{sample.name} is joined across {n_gaps:,} gaps of omitted rows."])
         sample, values = read_rows(sample, data, given, nan_policy, self._roles)
         return sample, self._plan(sample, values)
+
+    def _needs_order(self) -> bool:
+        """Whether neighbouring rows must be neighbours in time."""
+        return False
 
     def _plan(self, sample: Sample, values: dict[str, Array]) -> Plan:
         return plan_of(len(sample), sample.name, **values)
@@ -59,8 +70,8 @@ class _Fixed:
 
 
 def names_columns(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return bool(value) and all(isinstance(item, str) for item in value)
+    if isinstance(value, list | tuple) or (getattr(value, "ndim", 0) == 1 and value.dtype.kind in "OUT"):
+        return len(value) > 0 and all(isinstance(item, str) for item in value)
     return isinstance(value, str)
 
 
@@ -76,3 +87,8 @@ def _unflatten(cls: type, metadata: tuple[Any, ...], leaves: Sequence[Any]) -> A
     free, fixed = metadata
     vars(scheme).update(zip(free, leaves, strict=True), **{name: held.value for name, held in fixed})
     return scheme
+
+
+class SerialScheme(Scheme):
+    def _needs_order(self) -> bool:
+        return True

@@ -16,6 +16,7 @@ from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._simulation import Columns, SimulationPlan, as_matrix, from_matrix, real_columns
 from jboot.schemes._traits import UNACCELERATED, Traits
+from jboot.schemes._units import all_strata
 
 _TRAITS = Traits(
     "Semiparametric bootstrap",
@@ -49,16 +50,18 @@ class Semiparametric(Scheme):
     def _together(
         self, samples: Sequence[Sample], plans: Sequence[Plan], independent: bool, count: int
     ) -> Sequence[Plan]:
-        firsts = np.cumsum([0, *(len(plan.stratum_sizes) for plan in plans)])
-        codes = [
-            first + (np.zeros(plan.capacity, int) if plan.strata is None else plan.strata.of_item)
-            for first, plan in zip(firsts, plans, strict=False)
-        ]
-        groups = np.concatenate(codes).astype(np.int32)
+        groups, _ = all_strata(plans)
         places = [real_columns(sample, "Semiparametric") for sample in samples]
         given = [[s.usable_columns()[i].values for i in own] for s, own in zip(samples, places, strict=True)]
-        if len({sum(array[0].size for array in own) for own in given}) > 1:
-            raise ValueError("Semiparametric pools the samples' errors, so they need the same columns")
+        names = {
+            tuple(s.usable_columns()[i].name for i in own)
+            for s, own in zip(samples, places, strict=True)
+            if len(own) > 1
+        }
+        if len(names) > 1 or len({sum(array[0].size for array in own) for own in given}) > 1:
+            raise ValueError(
+                "Semiparametric pools the samples' errors, so they need the same columns in order"
+            )
         if not is_traced(given):
             _check(
                 np.concatenate([np.column_stack([a.reshape(len(a), -1) for a in own]) for own in given]),

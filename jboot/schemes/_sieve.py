@@ -16,7 +16,7 @@ from jboot._arrays.samples import Sample
 from jboot._random import derive, seeds_of, uniform_indices
 from jboot.schemes._block_length import series_of
 from jboot.schemes._plan import Plan
-from jboot.schemes._scheme import Scheme
+from jboot.schemes._scheme import SerialScheme
 from jboot.schemes._simulation import Columns, SimulationPlan, as_matrix, from_matrix, real_columns
 from jboot.schemes._traits import UNACCELERATED, Traits
 
@@ -26,7 +26,7 @@ _MOST_COEFFICIENTS = 256
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sieve(Scheme):
+class Sieve(SerialScheme):
     """Fit an autoregression, and run it on its own resampled residuals (Bühlmann 1997).
 
     It suits linear series, whose resamples then have no seams. Several columns get a vector autoregression.

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.portable import STATIC, Array, record
+from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
@@ -136,7 +136,7 @@ def as_matrix(columns: Sequence[Array], places: Sequence[int]) -> Array:
     chosen = [columns[place].reshape(len(columns[place]), -1) for place in places]
     floats = [array.dtype for array in chosen if array.dtype.kind == "f"]
     dtype = np.result_type(np.float32, *floats) if floats else float
-    return jnp.concatenate([array.astype(dtype) for array in chosen], axis=1)
+    return namespace(*chosen).concatenate([array.astype(dtype) for array in chosen], axis=1)
 
 
 def from_matrix(matrix: Array, columns: Sequence[Array], places: Sequence[int]) -> dict[int, Array]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.checks import check_flag, check_positive
-from jboot._arrays.portable import Array, is_traced, matmul, root, take
+from jboot._arrays.portable import Array, is_traced, matmul, namespace, portable, root, take
 from jboot._arrays.samples import Sample
 from jboot._random import derive, seeds_of, standard_normals, uniform_indices
 from jboot.schemes._plan import Plan
@@ -21,7 +21,8 @@ _TRAITS = Traits(
     "Smoothed bootstrap",
     "percentile",
     ("normal", "basic", "percentile", "studentized", "symmetric", "symmetric-t"),
-    "smoothing moves the statistic, and a bias correction would take that for the estimate's own bias",
+    "smoothing moves the statistic, so the replicates show its spread but not its bias",
+    is_recentred=True,
     omits_units=False,
 )
 
@@ -30,9 +31,12 @@ _TRAITS = Traits(
 class Smoothed(Scheme):
     """Draw rows with replacement, and add normal noise (Silverman and Young 1987). It helps quantiles.
 
+    Smoothing also moves the statistic, so summaries first move the replicates' mean to the estimate.
+
     Args:
         bandwidth: The noise's standard deviation as a share of each column's, by default Silverman's
-            (4 / (n (d + 2)))**(1 / (d + 4)) for d columns. The noise has the columns' correlations.
+            (4 / (n (d + 2)))**(1 / (d + 4)) for d columns, and less where the quartiles show a narrower
+            core. The noise has the columns' correlations.
         shrink: Whether to pull the result towards the mean, so that it keeps the sample's variance.
     """
 
@@ -55,25 +59,42 @@ class Smoothed(Scheme):
             if len(sample.usable_columns()) < len(list(sample.columns())):
                 raise TypeError(f"Smoothed adds noise to every column, but {sample.name} has text or dates")
         places = [real_columns(sample, "Smoothed") for sample in samples]
-        return SimulationPlan.of(plans, functools.partial(self._simulate, places), _TRAITS)
+        bandwidths = [_silverman(sample) if self.bandwidth is None else self.bandwidth for sample in samples]
+        # A scalar would become part of the program, and each sample would then be compiled for afresh.
+        bandwidths = [namespace(own).reshape(own, 1) for own in bandwidths]
+        return SimulationPlan.of(plans, functools.partial(self._simulate, places, bandwidths), _TRAITS)
 
     def _simulate(
-        self, places: Sequence[Sequence[int]], key: Any, columns: Columns
+        self, places: Sequence[Sequence[int]], bandwidths: Sequence[Array], key: Any, columns: Columns
     ) -> list[dict[int, Array]]:
         seeds = derive(seeds_of(key), 1, np.arange(len(columns), dtype=np.uint32))
         return [
-            from_matrix(self._smoothed(seeds[number, None], as_matrix(own, chosen)), own, chosen)
+            from_matrix(
+                self._smoothed(seeds[number, None], as_matrix(own, chosen), bandwidths[number]), own, chosen
+            )
             for number, (own, chosen) in enumerate(zip(columns, places, strict=True))
         ]
 
-    def _smoothed(self, seed: Array, x: Array) -> Array:
+    def _smoothed(self, seed: Array, x: Array, bandwidth: Array) -> Array:
         n, d = x.shape
-        bandwidth = (4 / (n * (d + 2))) ** (1 / (d + 4)) if self.bandwidth is None else self.bandwidth
-        bandwidth, centre = jnp.asarray(bandwidth).astype(x.dtype), x.mean(0)
+        bandwidth, centre = jnp.asarray(bandwidth, x.dtype), x.mean(0)
         picks = uniform_indices(seed, jnp.arange(n, dtype=jnp.int32), np.int32(n), n)[0]
         noise = standard_normals(seed, -1 - jnp.arange(x.size, dtype=jnp.int32), x.dtype).reshape(n, d)
         drawn = take(x - centre, picks) + bandwidth * matmul(noise, _covariance_root(x - centre))
         return centre + (drawn / jnp.sqrt(1 + bandwidth**2) if self.shrink else drawn)
+
+
+def _silverman(sample: Sample) -> Array:
+    columns = [column.values for column in sample.usable_columns()]
+    return _rule_of_thumb(as_matrix(columns, sample.measured()))
+
+
+@portable
+def _rule_of_thumb(x: Array) -> Array:
+    xp, (n, d) = namespace(x), x.shape
+    core = (xp.quantile(x, 0.75, axis=0) - xp.quantile(x, 0.25, axis=0)) / 1.349
+    share = xp.where(core > 0, core / xp.where(core > 0, root(x.var(0)), 1), 1)
+    return (4 / (n * (d + 2))) ** (1 / (d + 4)) * xp.minimum(share.min(), 1)
 
 
 def _covariance_root(deviations: Array) -> Array:

@@ -61,14 +61,18 @@ class MOutOfN(Scheme):
         for m, n, sample in zip(sizes, wholes, samples, strict=True):
             if m > n - (way != "replaced"):
                 raise ValueError(f"m={m:,} is too large for the {n:,} rows or clusters of {sample.name}")
-        stretch = self._stretch(sum(sizes), sum(wholes))
+        correction = self._correction(sum(sizes) / sum(wholes))
+        stretch = self._stretch(sum(sizes), sum(wholes)) * correction
         return [
-            SmallerPlan.over(plan, m=m, way=way, stretch=stretch)
+            SmallerPlan.over(plan, m=m, way=way, stretch=stretch, correction=correction)
             for plan, m in zip(plans, sizes, strict=True)
         ]
 
     def _way(self) -> str:
         return "replaced"
+
+    def _correction(self, share: float) -> float:
+        return 1.0
 
     def _stretch(self, m: int, n: int) -> float:
         if callable(self.rate):
@@ -96,11 +100,14 @@ class Subsampling(MOutOfN):
         check_flag(self.consecutive, "consecutive")
         check_flag(self.finite_population, "finite_population")
 
+    def _needs_order(self) -> bool:
+        return self.consecutive
+
     def _way(self) -> str:
         return "consecutive" if self.consecutive else "distinct"
 
-    def _stretch(self, m: int, n: int) -> float:
-        return super()._stretch(m, n) / (math.sqrt(1 - m / n) if self.finite_population else 1)
+    def _correction(self, share: float) -> float:
+        return 1 / math.sqrt(1 - share) if self.finite_population else 1.0
 
 
 @record
@@ -108,6 +115,7 @@ class SmallerPlan(Variant):
     m: int = dataclasses.field(default=1, metadata=STATIC)
     way: str = dataclasses.field(default="replaced", metadata=STATIC)
     stretch: float = dataclasses.field(default=1.0, metadata=STATIC)
+    correction: float = dataclasses.field(default=1.0, metadata=STATIC)
 
     @property
     def traits(self) -> Traits:
@@ -118,6 +126,7 @@ class SmallerPlan(Variant):
             "it gives the law of the estimate's error, and percentiles would need that to be symmetric",
             nests=False,
             stretch=self.stretch,
+            pivot_stretch=self.correction,
             is_serial=self.way == "consecutive",
             omits_units=False,
         )

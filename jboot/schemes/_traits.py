@@ -28,8 +28,12 @@ class Traits:
     """Whether the resamples are all that there are, so that there is no Monte Carlo error."""
     stretch: float = 1.0
     """The estimate's error, as a multiple of a replicate's distance from the estimate."""
+    pivot_stretch: float = 1.0
+    """The part of `stretch` that a resample's own standard error does not account for."""
+    is_recentred: bool = False
+    """Whether the replicates vary around another value than the estimate, and so are moved to it."""
     is_mirrored: bool = False
-    """Whether only the size of that distance has a meaning."""
+    """Whether only the size of a replicate's distance from the estimate has a meaning."""
     is_serial: bool = False
     """Whether the scheme allows for dependence between neighbouring rows."""
     omits_units: bool = True

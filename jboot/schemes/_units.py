@@ -1,7 +1,7 @@
 """From a scheme's labels and weights to the rows that are kept, and the units that they form."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,14 @@ def plan_of(
         stratum_sizes=(n_units,) if stratum_groups is None else tuple(stratum_groups.size.tolist()),
         cluster_size=cluster_size,
     )
+
+
+def all_strata(plans: Sequence[Plan]) -> tuple[np.ndarray, np.ndarray]:
+    """Over all the samples in turn: each unit's stratum, and each stratum's size."""
+    firsts = np.cumsum([0, *(len(plan.stratum_sizes) for plan in plans)])
+    codes = [first + plan.stratum_of_each() for first, plan in zip(firsts, plans, strict=False)]
+    sizes = np.concatenate([plan.stratum_sizes for plan in plans])
+    return np.concatenate(codes).astype(np.int32), sizes.astype(np.int32)
 
 
 def _strata_of_clusters(codes: np.ndarray, clusters: Groups, labels: np.ndarray) -> np.ndarray:

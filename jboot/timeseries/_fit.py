@@ -21,7 +21,7 @@ from jboot.inference._result import Bootstrap
 from jboot.regression._covariance import classical
 from jboot.regression._fit import Fit
 from jboot.regression._rows import Rows, check_finite
-from jboot.regression._schemes import Residual, read_scheme
+from jboot.regression._schemes import Residual, Wild, read_scheme
 from jboot.schemes._traits import UNACCELERATED, Traits
 from jboot.timeseries import _forecast
 from jboot.timeseries._model import SeriesModel, solve_series
@@ -67,6 +67,11 @@ class SeriesFit(Fit):
         check_choice(start, "start", ("observed", "zeros"))
         if not is_recursive and self._model.orders.q:
             raise ValueError("recursive=False needs observed lags, which a moving average has none of")
+        if is_recursive and isinstance(scheme, Wild) and scheme.clusters is not None:
+            raise ValueError(
+                "one multiplier for a run of errors would turn their lags too, and hide the fit's variance; "
+                "with Wild(clusters=...), pass recursive=False"
+            )
         if from_zeros and (not is_recursive or read_scheme(scheme)[1] == "pairs"):
             raise ValueError("start applies only to a recursive residual, wild or parametric scheme")
         model = dataclasses.replace(self._model, is_recursive=is_recursive, from_zeros=from_zeros)
@@ -89,7 +94,7 @@ class SeriesFit(Fit):
         n_resamples: int = 9999,
         progress: bool | None = None,
     ) -> Band:
-        """The next `steps` values, with limits for each that allow for the fit's error and assume no normal law."""
+        """The next `steps` values, with limits that allow for the fit's error and for skewed errors."""
         steps, count = check_count(steps, "steps"), check_count(n_resamples, "n_resamples")
         request, words, model = Request.read("percentile", level, "two-sided"), key_words(key), self._model
         self._check_sound("forecast")

@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -32,12 +33,19 @@ def test_a_test_rejects_just_outside_its_interval(method, skewed):
     assert skewed.test(-1e6, "greater", method=method).pvalue <= 1e-4
 
 
+def test_a_pvalue_that_is_only_a_bound_says_so():
+    with pytest.warns(jb.ResamplingWarning, match="only an upper bound"):
+        jb.bootstrap([1.0, 2, 3, 4, 5, 6, 7, 8, 9, 40], jb.stats.mean, key=0).test(1e9)
+
+
 def test_values_may_be_shaped_like_the_estimate():
     r = jb.bootstrap({"a": A, "b": -A}, jb.stats.mean, key=0)
     found = r.test({"b": -7, "a": 100}, method="percentile").pvalue
     assert found == {"a": pytest.approx(2e-4), "b": 1}
     with pytest.raises(ValueError, match="shaped like the estimate"):
         r.test({"c": 1})
+    r = jb.bootstrap(pd.DataFrame({"a": A, "b": -A}), jb.stats.mean, key=0)
+    assert r.cdf(pd.Series({"b": -99, "a": 99})).tolist() == [pytest.approx(1), 0]
 
 
 def test_a_test_under_a_null_model(gamma):

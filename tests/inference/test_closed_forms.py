@@ -53,6 +53,7 @@ def test_distances_from_a_formula_and_of_runs():
     law = stats.norm(6, 5)
     assert jb.sup_distance(A, law) == pytest.approx(stats.kstest(A, law.cdf).statistic)
     assert jb.mallows_distance([2.0, 2.0], law) == pytest.approx(np.hypot(4, 5))
+    assert jb.sup_distance([0, 1], stats.bernoulli(0.5)) == jb.sup_distance([0.1 + 0.2, 1], [0.3, 1]) == 0
     exact = jb.quantile_law([1.0, 2.0, 9.0])
     same = np.repeat([1.0, 2.0, 9.0], [7, 13, 7])
     assert jb.sup_distance(exact, same) + jb.mallows_distance(exact, same) < 1e-12

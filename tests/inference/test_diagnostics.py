@@ -40,6 +40,9 @@ def test_jackknife_after_bootstrap_by_its_definition():
 
 def test_an_outlier_splits_the_modes():
     assert not jb.outlier_check(SCORES, 3, key=0).has_outlier
+    with uncautioned():
+        for x in ([7.1] * 20, np.float32(SCORES + 1e6), [0, 0, 0, 1, 1, 1, 1, 1]):
+            assert not jb.outlier_check(x, key=0).has_outlier
     found = jb.outlier_check(np.append(SCORES[:-1], 15), 3, key=0)
     assert (found.has_outlier, found.row) == (True, 29)
     np.testing.assert_allclose(np.diff(found.modes), 0.45, atol=0.05)
@@ -62,6 +65,8 @@ def test_each_trouble_is_found_alone(rng):
     )
     assert findings(x) == set()
     assert findings(np.append(x, 40)) == findings(np.append(x[:30], 40), host_mean) == {"dominant"}
+    assert findings(np.r_[1000, x[:30], 900]) == {"dominant"}
+    assert findings(x, scheme=jb.schemes.IID(strata=np.arange(200) // 2)) == set()
     assert findings(x, jb.stats.quantile(1)) >= {"boundary"}
     assert findings(stats.t.ppf(stats.norm.cdf(x), 1.5)) == {"heavy-tails"}
     assert findings(stats.t.ppf(stats.norm.cdf(x), 1.5), jb.stats.median) == set()

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jboot as jb
 from jboot.inference import _limits, _quantiles
-from tests.helpers import MEANS, METHODS, A, assert_within, uncautioned, weighted_mean
+from tests.helpers import MEANS, METHODS, A, assert_within, slow, uncautioned, weighted_mean
 
 X = np.random.default_rng(1).exponential(size=25)
 TAILS = np.array([[0.025], [0.975]])
@@ -130,7 +130,7 @@ def test_any_way_to_studentize_gives_about_one_interval(statistic):
     assert_within(tuple(nested), tuple(exact), exact.monte_carlo_error, half_widths / np.sqrt(2 * 399))
 
 
-@pytest.mark.parametrize("n", [25, 40_000])
+@pytest.mark.parametrize("n", [25, *slow(40_000)])
 def test_nested_resamples_are_drawn_from_their_own_outer_resample(n, rng):
     x = rng.pareto(0.7, n)  # heavy tails make the outer resamples very unlike
     r, n_inner = run(x, n_resamples=6), 200

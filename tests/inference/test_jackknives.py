@@ -108,7 +108,23 @@ def test_two_million_rows_take_a_closed_form(rng):
         jb.jackknife(x, host_mean)
 
 
+def test_a_second_statistic_is_matched_by_name():
+    first, second = (lambda d: {"a": d[0], "b": d.sum()}), (lambda d: {"b": d.sum(), "a": d[0]})
+    assert jb.jackknife(A, first, other=second, ratio=0.5).bias == {"a": 0, "b": 0}
+
+
+def test_rows_without_weight_add_no_degrees_of_freedom():
+    close(
+        tuple(jb.jackknife(A, jb.stats.mean, weights=A < 5).interval()),
+        stats.ttest_1samp(A[:5], 0).confidence_interval(),
+    )
+
+
 def test_cautions():
+    with pytest.warns(jb.ResamplingWarning, match="does not mean certainty"):
+        jb.jackknife([7.0] * 8, jb.stats.mean)
+    with pytest.warns(jb.ResamplingWarning, match="may be far off"):
+        jb.abc_interval(np.append(A, 500), jb.stats.variance)
     with pytest.warns(jb.ResamplingWarning, match="variance of a quantile"):
         jb.jackknife(A, jb.stats.median)
     with pytest.warns(jb.ResamplingWarning, match="Rounding"):
@@ -154,9 +170,9 @@ def test_influence_and_abc_against_r(name, reference):
     # R takes finite differences with a step of 1e-4: one-sided for the influence, and central for ABC.
     np.testing.assert_allclose(jb.influence(data, statistic), expected["empinf"]["inf"], rtol=3e-4)
     for level, limits in expected["ci"].items():
-        np.testing.assert_allclose(
-            tuple(jb.abc_interval(data, statistic, float(level))), limits["abc"], rtol=1e-6
-        )
+        with uncautioned():
+            found = jb.abc_interval(data, statistic, float(level))
+        np.testing.assert_allclose(tuple(found), limits["abc"], rtol=1e-6)
 
 
 def test_abc_of_several_values_is_that_of_each():

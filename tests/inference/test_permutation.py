@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import jboot as jb
-from tests.helpers import MEANS, A, assert_within, host_mean
+from tests.helpers import MEANS, A, assert_within, host_mean, uncautioned
 
 DIFFERENCE = jb.stats.difference(jb.stats.mean)
 
@@ -31,12 +31,28 @@ def two_samples(a, b, statistic=DIFFERENCE, **options):
         ([0, 9], [1, 2, 3, 4], {}, 2 / 3),
         ([0, 9], [1, 2, 3, 4], {"two_sided": "absolute"}, 0.6),
         ([9], [1, 2, 3, 4], {"alternative": "greater"}, 0.2),
-        ([0.1] * 3, [0.1] * 4, {"alternative": "less"}, 1),
+        ([1e12, 2, 3, 4, 5, 6], [0.6, 0.1, 0.2, 0.3, 0.4, 0.5], {"alternative": "greater"}, 1 / 924),
     ],
 )
 def test_known_pvalues(a, b, options, pvalue):
     for statistic in (DIFFERENCE, jb.stats.difference(host_mean)):
         assert two_samples(a, b, statistic, **options).pvalue == pytest.approx(pvalue, abs=1e-12)
+
+
+def test_a_variance_of_rounding_error_does_not_make_everything_tie():
+    def t(d):
+        return (d[0].mean() - d[1].mean()) / (d[0].var() + d[1].var()) ** 0.5
+
+    assert two_samples(
+        [0.7] * 5 + [0.1], [0.1] * 5 + [0.7], t, alternative="greater"
+    ).pvalue == pytest.approx(37 / 924)
+
+
+def test_only_data_that_are_all_constant_show_nothing():
+    with pytest.warns(jb.ResamplingWarning, match="can show nothing"):
+        assert two_samples([0.1] * 3, [0.1] * 4, alternative="less").pvalue == 1
+    a, b = (pd.DataFrame({"kind": list(kinds), "year": 2020}) for kinds in ("xxx", "yyy"))
+    assert two_samples(a, b, lambda d: (d[0].kind == "x").sum(), alternative="greater").pvalue == 1 / 20
 
 
 def test_the_result_names_its_rule():
@@ -98,7 +114,8 @@ def test_exact_pvalues_equal_rational_enumeration(a, b, scale, rule, name):
     ]
     hypothesis.assume(name != "host" or (len(a), len(b)) in ((3, 3), (2, 4)))  # each size would compile
     statistic = jb.stats.difference(getattr(jb.stats, name, host_mean))
-    found = two_samples(*np.split(np.array(pool, float), [len(a)]), statistic, **options_of(rule))
+    with uncautioned():
+        found = two_samples(*np.split(np.array(pool, float), [len(a)]), statistic, **options_of(rule))
     assert (found.exact, found.n_resamples) == (True, len(every))
     assert found.pvalue == pytest.approx(float(expected_pvalue(every[0], every, rule)), abs=1e-12)
 
@@ -112,7 +129,8 @@ def test_exact_paired_pvalues_equal_rational_enumeration(rows, scale, rule):
     changes = [Fraction(change, scale[1]) for _, change in rows]
     every = [np.dot(signs, changes) for signs in itertools.product((1, -1), repeat=len(rows))]
     data = np.array(a, float), np.array(np.subtract(a, changes), float)
-    found = jb.permutation_test(data, DIFFERENCE, **options_of(rule))
+    with uncautioned():
+        found = jb.permutation_test(data, DIFFERENCE, **options_of(rule))
     assert found.pvalue == pytest.approx(float(expected_pvalue(every[0], every, rule)), abs=1e-12)
 
 
@@ -147,11 +165,14 @@ X, Y = np.array([1.0, 2, 4, 3, 9]), np.array([2.0, 4, 6, 8, 7])
         (np.c_[X, Y], lambda d: jax.numpy.corrcoef(d.T)[0, 1]),
         (np.c_[X, Y], lambda d: stats.pearsonr(*np.asarray(d).T)[0]),
         (pd.DataFrame({"x": X, "y": Y.astype(str)}), lambda d: d.x.corr(d.y.astype(float))),
+        ((X, pd.DataFrame({"y": Y, "z": X})), lambda d: np.corrcoef(d[0], d[1].y)[0, 1]),
     ],
-    ids=["built-in", "plain", "host", "text"],
+    ids=["built-in", "plain", "host", "text", "frame"],
 )
 def test_association_against_scipy(data, statistic):
-    found = jb.permutation_test(data, statistic, kind=None if isinstance(data, tuple) else "association")
+    found = jb.permutation_test(
+        data, statistic, kind=None if statistic is jb.stats.correlation else "association"
+    )
     theirs = stats.permutation_test((Y,), lambda y: np.corrcoef(X, y)[0, 1], permutation_type="pairings")
     np.testing.assert_allclose(
         np.sort(found.null_distribution), np.sort(theirs.null_distribution), atol=1e-12

@@ -16,12 +16,12 @@ def run(x, statistic=jb.stats.mean, key=KEY, **options):
     return jb.bootstrap(x, statistic, key=key, n_resamples=299, **options)
 
 
-def assert_gradient(function, x):
+def assert_gradient(function, x, step=1e-7):
     """Against central differences along random directions, and under `jit`."""
     value, gradient = jax.jit(jax.value_and_grad(function))(x)
     assert value == pytest.approx(function(x), rel=1e-10)
     for direction in np.random.default_rng(0).normal(size=(2, *np.shape(x))):
-        slope = (function(x + 1e-7 * direction) - function(x - 1e-7 * direction)) / 2e-7
+        slope = (function(x + step * direction) - function(x - step * direction)) / (2 * step)
         assert np.vdot(gradient, direction) == pytest.approx(slope, rel=1e-6, abs=1e-8)
 
 
@@ -77,7 +77,8 @@ def test_the_gradient_by_sampling_weights_with_strata_and_clusters(x64):
 
 
 def test_the_gradient_on_a_large_sample(rng, x64):
-    assert_gradient(lambda x: run(x).interval("bca", 0.8).high, rng.exponential(size=40_000))
+    """A step moves a mean of so many rows 200 times less, so a longer one keeps it clear of rounding."""
+    assert_gradient(lambda x: run(x).interval("bca", 0.8).high, rng.exponential(size=40_000), step=1e-5)
 
 
 def test_the_gradient_with_independent_samples(x64):

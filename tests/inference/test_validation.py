@@ -57,7 +57,7 @@ def test_named_columns_and_a_fold_that_fails():
     def predict(train, test):
         return train.groupby("kind").y.mean().loc[test.kind]
 
-    with pytest.warns(jb.ResamplingWarning, match="for 1 rows, first row 3"):
+    with pytest.warns(jb.ResamplingWarning, match=r"for 1 rows, first row 3.*KeyError"):
         cv = jb.cross_validate(frame, predict, folds="site", response="y")
     np.testing.assert_array_equal(cv.predictions, [5, 5, 2, np.nan])
 

@@ -114,6 +114,7 @@ def test_another_optimiser_sees_the_parameter_tree():
     )
 
 
+@pytest.mark.slow
 def test_a_squared_loss_gives_the_intervals_of_a_linear_fit():
     scheme = jb.schemes.IID(clusters=np.arange(80) // 4)
     fits = minimize(lambda b, d: absolute(b, d) ** 2, (X, HEAVY), np.zeros(3)), jb.regression.linear(X, HEAVY)
@@ -122,6 +123,7 @@ def test_a_squared_loss_gives_the_intervals_of_a_linear_fit():
         np.testing.assert_allclose(found.interval(method, 0.8), expected.interval(method, 0.8), 1e-7)
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_standard_error(x64):
     def error(y):
         return minimize(poisson, (X, y), np.zeros(3)).bootstrap(key=0, n_resamples=50).standard_error[1]

@@ -9,6 +9,7 @@ from scipy.optimize import curve_fit, least_squares
 
 import jboot as jb
 from jboot.regression import nonlinear, nonlinear_many
+from tests.helpers import slow
 from tests.regression.cases import DECAY, GROWTH, exponential, growth_fit
 
 NIST = (
@@ -42,7 +43,7 @@ def test_nist_from_both_starts_with_the_default_settings(name, reference):
         np.testing.assert_allclose(fit.standard_error * scale, entry["certified_sd"], 1e-4)
 
 
-@pytest.mark.parametrize("name", ["Bennett5", "Hahn1", "Misra1a"])
+@pytest.mark.parametrize("name", ["Bennett5", *slow("Hahn1", "Misra1a")])
 def test_refits_reach_the_answer_of_a_first_fit(name, reference):
     entry, model, x, y = nist(reference, name)
     fit = nonlinear(model, x, y, np.array(entry["start2"]))
@@ -197,11 +198,12 @@ def test_the_gradient_by_a_zero_weight(x64):
     assert jax.grad(rate)(w)[9] == pytest.approx((rate(w + step) - rate(w)) / 1e-6, rel=1e-4)
 
 
-@pytest.mark.parametrize("scheme", ["pairs", "residual", "parametric"])
+@pytest.mark.parametrize("scheme", ["pairs", *slow("residual", "parametric")])
 def test_the_gradient_of_a_bootstrap_standard_error(scheme, x64):
     assert_gradient(lambda y: growth_fit(y).bootstrap(scheme, key=0, n_resamples=200).standard_error[1], Y)
 
 
+@pytest.mark.slow
 def test_the_gradients_of_a_limit_of_a_bound_fit_and_by_a_closure(x64):
     assert_gradient(
         lambda y: growth_fit(y).bootstrap("wild", key=0, n_resamples=99).interval("studentized").low[1], Y
@@ -265,6 +267,7 @@ def test_bad_input_is_named(options, error, message):
         nonlinear(**{"model": exponential, "x": X, "y": Y, "start": np.ones(2)} | options)
 
 
+@pytest.mark.slow
 def test_wide_models_take_the_lapack_route_to_the_same_answers(rng, x64):
     x, y = rng.normal(size=(60, 14)), rng.normal(size=60)
 

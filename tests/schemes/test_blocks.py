@@ -88,6 +88,11 @@ def test_bad_lengths(kind):
         kind(0)
 
 
+def test_a_gap_in_a_series_is_not_closed_silently():
+    with pytest.warns(jb.ResamplingWarning, match="joined across 1 gaps"):
+        jb.bootstrap(np.insert(A, [0, 5], np.nan), jb.stats.mean, scheme=CircularBlock(3), nan_policy="omit")
+
+
 def test_the_length_is_chosen_if_left_out(reference):
     r = jb.bootstrap(reference.table("lakehuron")["level"], jb.stats.mean, key=0, scheme=CircularBlock())
     assert "(length 13)" in repr(r.summary("basic"))

@@ -5,11 +5,10 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 import jboot as jb
 from jboot.schemes import Exact, Importance
-from tests.helpers import METHODS, A, assert_within, plain_mean
+from tests.helpers import METHODS, A, assert_within, plain_mean, uncautioned
 
 
 def sums_law(x):
@@ -19,7 +18,7 @@ def sums_law(x):
     return law
 
 
-def test_the_exact_bootstrap_of_the_trimmed_mean():
+def test_the_exact_bootstrap_of_the_trimmed_mean(optimised):
     r = jb.bootstrap(A, jb.stats.trimmed_mean(0.25), scheme=Exact())
     assert r.n_resamples == 1_352_078
     below, up_to = r.cdf(41 / 6 - 1e-3), r.cdf(41 / 6)
@@ -96,16 +95,17 @@ def test_every_summary_honours_the_masses(tilted):
 def test_the_monte_carlo_errors_of_importance_resampling_are_true(tilted):
     x, found, claimed = A + np.sqrt(np.arange(12)), [], []
     for key in range(200):
-        r = jb.bootstrap(x, jb.stats.mean, key=key, n_resamples=2000, scheme=tilted)
+        with uncautioned():
+            r = jb.bootstrap(x, jb.stats.mean, key=key, n_resamples=2000, scheme=tilted)
         interval = r.interval("percentile", 0.975, "greater")
         found.append(interval.low)
         claimed.append(interval.monte_carlo_error[0])
     assert_within(np.std(found) / np.mean(claimed), 1, 400**-0.5)
 
 
-def test_importance_resampling_extends_and_passes_through_jit(tilted, x64):
+def test_importance_resampling_extends_and_passes_through_jit(x64):
     def run(x, count):
-        return jb.bootstrap(x, plain_mean, key=1, n_resamples=count, scheme=tilted)
+        return jb.bootstrap(x, plain_mean, key=1, n_resamples=count, scheme=Importance(20 + A))
 
     whole = run(A, 300)
     np.testing.assert_allclose(run(A, 100).extend(200).probabilities, whole.probabilities)
@@ -113,7 +113,17 @@ def test_importance_resampling_extends_and_passes_through_jit(tilted, x64):
     np.testing.assert_allclose(traced, whole.standard_error + whole.quantile(0.1))
 
 
+def test_uneven_weights_warn_and_never_give_a_pvalue_of_zero():
+    with pytest.warns(jb.ResamplingWarning, match="worth about"):
+        r = jb.bootstrap(A, jb.stats.mean, key=0, n_resamples=999, scheme=Importance(np.exp(A / 3)))
+    assert r.null_test(-1, "less").pvalue == 1 / 1000
+
+
+def test_failures_are_reported_by_their_probability():
+    with pytest.warns(jb.ResamplingWarning, match=r"Their probability is 1\.56%"):
+        jb.bootstrap(A[:4], jb.stats.skewness, scheme=Exact())
+
+
 def test_a_row_that_cannot_be_drawn_is_refused():
     with pytest.raises(ValueError, match="row 0 is not"):
         jb.bootstrap(A, jb.stats.mean, scheme=Importance(A))
-    assert stats.rankdata(Importance.for_tail(A, 0.9).probabilities).tolist() == stats.rankdata(A).tolist()

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import yule_walker
 
 import jboot as jb
 from jboot.schemes import Parametric, Semiparametric, Sieve, Smoothed
-from tests.helpers import MEANS, RARE, A, assert_share, assert_within, exponential
+from tests.helpers import MEANS, OPTIMISED, RARE, A, assert_share, assert_within, exponential
 
 TEN = np.linspace(0.1, 1.9, 10)
 
@@ -57,7 +57,7 @@ def test_the_coverage_of_symmetric_intervals(simulate, law, coverage, rng):
         )
 
     samples = 1 + rng.normal(size=(2000, 10)) if law == "normal" else rng.exponential(size=(2000, 10))
-    low, high = jax.jit(jax.vmap(limits))(samples, jnp.arange(2000))
+    low, high = jax.jit(jax.vmap(limits), compiler_options=OPTIMISED)(samples, jnp.arange(2000))
     assert_share(int(((low < 1) & (high > 1)).sum()), 2000, coverage)
 
 
@@ -74,13 +74,27 @@ def test_a_simulator_in_numpy_may_write_into_a_frames_columns():
         data["y"][:] = generator.poisson(data["x"])
         return data
 
-    frame = pd.DataFrame({"x": A, "y": A.astype(int), "name": list("abcdefghijkl")})
+    frame = pd.DataFrame(
+        {"x": A, "y": A.astype(int), "name": list("abcdefghijkl"), "id": 2**60 + np.arange(12)}
+    )
     scheme = Parametric(simulate, generator="numpy")
-    r = jb.bootstrap(frame, lambda d: d.y.sum() + len(d.name.iloc[0]), key=0, n_resamples=400, scheme=scheme)
+    r = jb.bootstrap(
+        frame,
+        lambda d: d.y.sum() + len(d.name.iloc[0]) * d.id.diff().min(),
+        key=0,
+        n_resamples=400,
+        scheme=scheme,
+    )
     assert_within(r.replicates.mean(), 85, (84 / 400) ** 0.5)
     assert_within(r.standard_error, 84**0.5, r.monte_carlo_error)
     assert frame.y.tolist() == A.tolist()
     assert (r.extend(5).replicates[:400] == r.replicates).all()
+
+
+def test_a_misspelt_column_is_not_dropped():
+    scheme = Parametric(lambda key, d: (exponential(key, d[0]), {"Z": d[1]["z"] + 1}))
+    with pytest.raises(ValueError, match="'Z'"):
+        jb.bootstrap((A, {"z": A}), jb.stats.mean, scheme=scheme)
 
 
 def test_whole_numbers_are_widened_to_hold_what_is_simulated():
@@ -136,6 +150,16 @@ def test_smoothing_keeps_the_shape_of_the_covariance(shrink):
     expected = np.cov(x.T, ddof=0) / 12 * (1 if shrink else 1.64)
     assert_within(r.covariance, expected, expected * (3 / 9999) ** 0.5)
     assert len(np.unique(r.replicates[:, 0])) == 9999
+
+
+def test_smoothing_does_not_move_an_interval_off_a_skewed_median(rng, compilations):
+    runs = (
+        jb.bootstrap(x, jb.stats.median, key=i, n_resamples=99, scheme=Smoothed())
+        for i, x in enumerate(rng.lognormal(size=(100, 60)))
+    )
+    covered = [low < 1 < high for low, high in (r.interval(level=0.9) for r in runs)]
+    assert np.mean(covered) > 0.9 - 4.5 * (0.09 / 100) ** 0.5
+    assert len(compilations) < 10
 
 
 def test_the_sieve_has_the_long_run_variance_of_its_fit(rng):

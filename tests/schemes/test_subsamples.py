@@ -49,9 +49,15 @@ def test_a_rate_of_n_mends_the_maximum():
 
 
 def test_studentizing_divides_by_the_subsamples_own_error():
-    r = jb.bootstrap(A + np.sqrt(np.arange(12)), jb.stats.mean, key=0, n_resamples=999, scheme=Subsampling(4))
+    r = jb.bootstrap(
+        A + np.sqrt(np.arange(12)),
+        jb.stats.mean,
+        key=0,
+        n_resamples=999,
+        scheme=Subsampling(4, finite_population=True),
+    )
     x, w = A + np.sqrt(np.arange(12)), r.weights(slice(None))
-    pivots = np.sort((r.replicates - x.mean()) / np.sqrt((w @ x**2 / 4 - r.replicates**2) / 4))
+    pivots = np.sort((r.replicates - x.mean()) / np.sqrt((w @ x**2 / 4 - r.replicates**2) / 4 * (1 - 4 / 12)))
     np.testing.assert_allclose(
         tuple(r.interval("studentized")), x.mean() - np.sqrt(x.var() / 12) * pivots[[974, 24]]
     )

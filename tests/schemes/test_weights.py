@@ -77,7 +77,7 @@ def test_half_samples_give_the_textbook_variance_of_a_stratified_mean(rng):
     table = base * (1 + (1 - rho) * np.stack([signs, -signs], axis=-1).reshape(8, 14))
     names = [f"w{number}" for number in range(8)]
     frame = pd.DataFrame({"y": y.ravel(), "w": base, **dict(zip(names, table, strict=True))})
-    scheme = ReplicateWeights(names, weights="w", scale=1 / (8 * (1 - rho) ** 2))
+    scheme = ReplicateWeights(frame.columns[2:], weights="w", scale=1 / (8 * (1 - rho) ** 2))
     r = jb.bootstrap(frame, jb.stats.mean, scheme=scheme)
     error = np.linalg.norm(base[::2] * (y[:, 0] - y[:, 1])) / base.sum()
     np.testing.assert_allclose(r.standard_error, [error])
@@ -85,8 +85,9 @@ def test_half_samples_give_the_textbook_variance_of_a_stratified_mean(rng):
         np.ravel(tuple(r.interval())), r.estimate + stats.norm.ppf([0.025, 0.975]) * error
     )
     assert "8 resamples" in repr(r)
-    with pytest.raises(ValueError, match="a variance but no law"):
-        r.interval("percentile")
+    for refused in (lambda: r.interval("percentile"), lambda: r.quantile(0.5), r.null_test):
+        with pytest.raises(ValueError, match="a variance but no law"):
+            refused()
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,12 @@ def test_intervals_are_studentized():
     assert r.interval().method == "studentized"
     with pytest.raises(ValueError, match="not valid"):
         r.interval("bca")
+    with pytest.raises(ValueError, match="pass recursive=False"):
+        autoregression(SERIES, 2).bootstrap(jb.regression.Wild(clusters=np.arange(400) // 10))
+    steps = autoregression(SERIES, 2).bootstrap(
+        key=0, n_resamples=99, statistic=lambda p: (20 * p["ar"][0]).round()
+    )
+    assert steps.interval().method == "basic"
 
 
 def test_the_gradient_of_a_standard_error(x64):
