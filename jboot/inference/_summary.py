@@ -132,7 +132,8 @@ def describe_rows(setting: Setting, units: str = "clusters") -> str:
 
 def describe_run(run: Run) -> str:
     setting, engine = run.problem.setting, "host" if run.problem.on_host else "compiled"
-    return f"{setting.title} of {describe_rows(setting)}: {run.count:,} resamples, {engine}"
+    amount = f"resamples, {engine}" if run.traits.has_weights else "possible values"
+    return f"{setting.title} of {describe_rows(setting)}: {run.count:,} {amount}"
 
 
 def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> Summary:

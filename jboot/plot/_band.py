@@ -32,7 +32,11 @@ def draw_band(band: Band, against: str | None) -> "Figure":
     else:
         axes.vlines(x, low, high, color=BLUE, label=name)
     axes.plot(x, curve, "-" if len(x) > 1 else "o", color=BLUE, label="fit")
-    axes.plot(backdrop.observed[place], backdrop.response, ".", color="black", markersize=4, label="data")
+    recent, style = (
+        (slice(-max(60, 6 * len(x)), None), ".-") if band.kind == "forecast" else (slice(None), ".")
+    )
+    observed = backdrop.observed[place][recent], backdrop.response[recent]
+    axes.plot(*observed, style, color="black", markersize=4, linewidth=0.7, label="data")
     axes.set_xlabel(against, **AS_TEXT)
     axes.set_ylabel(backdrop.response_name, **AS_TEXT)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")

@@ -36,7 +36,7 @@ class DataPlan(Variant):
         return self.own_traits
 
     def counts(self, resamples: Resamples) -> Array:
-        if resamples.data is None:
+        if resamples.data is None or resamples.counts is not None:
             return Plan.counts(self, resamples)
         return jnp.broadcast_to(self.whole(), (len(resamples.data[self.changed[0]]), self.capacity))
 

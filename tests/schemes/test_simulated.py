@@ -69,6 +69,13 @@ def test_every_engine_sees_the_same_simulated_data():
         np.testing.assert_allclose(r.replicates, runs[0].replicates)
 
 
+def test_simulated_data_are_studentized_by_their_own_influences():
+    r = jb.bootstrap(TEN, jb.stats.mean, key=0, n_resamples=99, scheme=Parametric(exponential))
+    np.testing.assert_allclose(
+        tuple(r.interval("studentized")), tuple(r.interval(variance=jb.stats.variance))
+    )
+
+
 def test_a_simulator_in_numpy_may_write_into_a_frames_columns():
     def simulate(generator, data):
         data["y"][:] = generator.poisson(data["x"])
