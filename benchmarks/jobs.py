@@ -11,7 +11,7 @@ Call = Callable[[np.ndarray], Sequence[Any]]
 p-value. jboot adds their Monte Carlo errors, by which the answers are compared."""
 
 FITS = ("ols", "wild", "curve")
-SPECIAL = ("permutation", "blocks")
+SPECIAL = ("permutation", "blocks", "stationary")
 N_CLUSTERS = 50
 BLOCK_LENGTH = 20
 
@@ -41,7 +41,7 @@ class Job:
         if self.statistic in FITS:
             x = np.c_[np.ones(self.sizes[0]), generator.normal(size=(self.sizes[0], 4))]
             return [np.c_[x, x @ [1, 0, 1, 2, 3] + generator.normal(size=len(x))]]
-        if self.statistic == "blocks":
+        if self.statistic in ("blocks", "stationary"):
             return [np.convolve(generator.normal(size=self.sizes[0] + 9), 0.5 ** np.arange(10), "valid")]
         return [generator.exponential(size=size) for size in self.sizes]
 
@@ -114,6 +114,14 @@ JOBS = {
         1000,
         {"tsbootstrap": 2, "arch": 8},
         repeats=30,
+    ),
+    "stationary": Job(
+        "Stationary-block mean, n 10^5, l 20, B 1000",
+        "stationary",
+        "percentile",
+        (100_000,),
+        1000,
+        {"tsbootstrap": None, "arch": None},
     ),
     "ols": Job(
         "Pairs OLS, n 1000, p 5, B 10^4", "ols", "percentile", (1000,), 10_000, {"numpy": 15}, repeats=30

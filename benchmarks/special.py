@@ -20,7 +20,8 @@ def jboot(job: Job) -> Call:
         return p, np.sqrt(p * (2 - p) / job.n_resamples)  # it is twice a share
 
     def blocks(x: np.ndarray) -> Sequence[Any]:
-        result = jb.bootstrap(x, jb.stats.mean, scheme=jb.schemes.MovingBlock(BLOCK_LENGTH), **options)
+        kind = jb.schemes.MovingBlock if job.statistic == "blocks" else jb.schemes.StationaryBlock
+        result = jb.bootstrap(x, jb.stats.mean, scheme=kind(BLOCK_LENGTH), **options)
         interval = result.interval(job.method)
         return (*interval, *interval.monte_carlo_error)
 
@@ -40,16 +41,19 @@ def scipy(job: Job) -> Call:
 def tsbootstrap(job: Job) -> Call:
     import tsbootstrap as ts
 
-    options = {"method": ts.MovingBlock(block_length=BLOCK_LENGTH), "n_bootstraps": job.n_resamples}
+    moving, stationary = (
+        ts.MovingBlock(block_length=BLOCK_LENGTH),
+        ts.StationaryBlock(avg_block_length=BLOCK_LENGTH),
+    )
+    options = {"method": moving if job.statistic == "blocks" else stationary, "n_bootstraps": job.n_resamples}
     return lambda x: ts.conf_int(x, "mean", random_state=0, backend="compiled", **options)[:2]
 
 
 def arch(job: Job) -> Call:
-    from arch.bootstrap import MovingBlockBootstrap
+    from arch.bootstrap import MovingBlockBootstrap, StationaryBootstrap
 
-    return lambda x: MovingBlockBootstrap(BLOCK_LENGTH, x, seed=0).conf_int(
-        np.mean, job.n_resamples, job.method
-    )[:, 0]
+    kind = MovingBlockBootstrap if job.statistic == "blocks" else StationaryBootstrap
+    return lambda x: kind(BLOCK_LENGTH, x, seed=0).conf_int(np.mean, job.n_resamples, job.method)[:, 0]
 
 
 CONTENDERS = {contender.__name__: contender for contender in (jboot, scipy, tsbootstrap, arch)}

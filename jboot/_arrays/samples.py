@@ -177,7 +177,7 @@ class Sample:
     ) -> Any:
         """These rows in the caller's own types. Cluster labels, or the columns `apart`, take `label_rows`."""
         others: list[dict[Any, np.ndarray]] = [{} for _ in self.parts]
-        for address in apart or [self.address_of("clusters")]:
+        for address in (*apart,) or (self.address_of("clusters"),):
             if label_rows is not None and address is not None:
                 others[address.part][address.name] = label_rows
         return self.structure.build(map(Part.take, self.parts, [rows] * len(others), others))

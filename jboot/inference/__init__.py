@@ -6,6 +6,7 @@ from jboot.inference._bootstrap import bootstrap
 from jboot.inference._calibration import Calibration
 from jboot.inference._diagnosis import Diagnosis
 from jboot.inference._distances import mallows_distance, sup_distance
+from jboot.inference._folds import CrossValidation
 from jboot.inference._intervals import Interval
 from jboot.inference._jackknife import Jackknife
 from jboot.inference._jackknives import jackknife
@@ -19,7 +20,7 @@ from jboot.inference._result import Bootstrap
 from jboot.inference._significance import Significance
 from jboot.inference._summary import Summary
 from jboot.inference._unit_influence import abc_interval, influence
-from jboot.inference._validation import CrossValidation, cross_validate
+from jboot.inference._validation import cross_validate
 
 __all__ = [
     "Band",

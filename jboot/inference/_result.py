@@ -27,9 +27,13 @@ from jboot.inference._run import Run, resample
 from jboot.inference._significance import Significance
 from jboot.inference._stabilising import Stabiliser, stabiliser
 from jboot.inference._summary import Summary, describe_method, summarise
+from jboot.stats._builtin import Builtin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_STUDENTIZED = 16
+"""Each value takes a backward pass over every resample."""
 
 
 @record
@@ -281,16 +285,16 @@ class Bootstrap(Readings):
 
 
 def default_method(problem: Problem) -> str:
-    """A fit that prefers to studentize cannot, if its statistic is a step function."""
-    method, program = problem.setting.traits.default, problem.program
-    if (
-        not isinstance(program, Supplied)
-        or method != "studentized"
-        or problem.estimate.ndim > 1
-        or is_traced(problem)
-    ):
+    """A scheme that prefers to studentize does so only where a formula is sure to serve, and is quick."""
+    method, program, statistic = problem.setting.traits.default, problem.program, problem.statistic
+    if method != "studentized":
         return method
-    with problem.precision.scope():
+    if not isinstance(program, Supplied):
+        is_smooth = isinstance(statistic, Builtin) and statistic._smooth
+        return method if is_smooth and problem.layout.size <= _MOST_STUDENTIZED else "basic"
+    if problem.estimate.ndim > 1 or is_traced(problem):
+        return method
+    with problem.precision.scope():  # a step function of the parameters has no standard error
         return method if np.any(program.influences(), axis=0).all() else "basic"
 
 

@@ -12,6 +12,7 @@ from jboot._engine.supplied import Supplied
 from jboot.inference._influence import influence_variance, is_differentiable
 from jboot.inference._moments import moments
 from jboot.inference._nesting import check_nests, nests, side_by_side
+from jboot.stats._builtin import Builtin
 
 
 class Scales(NamedTuple):
@@ -76,7 +77,8 @@ def by_formula(problem: Problem, outer: Source, standard_error: Array, variance:
         if variance == "influence" or (can_differentiate and getattr(problem.statistic, "_smooth", True)):
             own = problem.of_sample(influence_variance)
             # A step function of the weights has no slope, though its replicates vary.
-            if variance or is_traced(own, standard_error) or ((own > 0) | ~(standard_error > 0)).all():
+            is_trusted = variance or isinstance(problem.statistic, Builtin) or is_traced(own, standard_error)
+            if is_trusted or ((own > 0) | ~(standard_error > 0)).all():
                 return _roots(own, problem.sweep(influence_variance, outer), problem.estimate)
     return None
 

@@ -167,6 +167,7 @@ class Fit(Fits):
         return dataclasses.replace(
             traits,
             title=f"{scheme.capitalize()} bootstrap" if traits == ORDINARY else traits.title,
+            default="basic" if traits.default == "studentized" else traits.default,
             methods=tuple(method for method in traits.methods if method != "abc"),
             reason=traits.reason or "a fit has no derivatives by weights that may be negative",
             nests=traits.nests and scheme == "pairs",

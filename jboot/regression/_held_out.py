@@ -8,8 +8,8 @@ from jax.tree_util import Partial
 
 from jboot._arrays.portable import Array, namespace, take
 from jboot._engine.problem import Problem
+from jboot.inference._folds import Folds
 from jboot.inference._leave_out import check_passes
-from jboot.inference._validation import Folds
 from jboot.regression._model import Solution
 from jboot.regression._refits import Refits
 from jboot.regression._schemes import spare_of

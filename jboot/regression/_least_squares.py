@@ -11,11 +11,11 @@ from jboot._engine.loop import Pace
 from jboot._engine.problem import Problem
 from jboot._random import key_words, typed_key
 from jboot.inference._band import Band
+from jboot.inference._folds import CrossValidation, Folds, are_labels
 from jboot.inference._form import Form
 from jboot.inference._jackknife import Jackknife, from_changes
 from jboot.inference._request import Request
 from jboot.inference._summary import Summary
-from jboot.inference._validation import CrossValidation, Folds, are_labels
 from jboot.regression import _bands, _covariance, _pseudovalues
 from jboot.regression._fit import Fit, standard_errors, unless_failed
 from jboot.regression._held_out import held_out_errors

@@ -118,7 +118,7 @@ class _SerialPlan(Variant):
         return Traits(
             f"{self.kind}-block bootstrap (length {round(self.length, 2):g}"
             + (f", {unused} last rows unused)" if unused else ")"),
-            "basic",
+            "studentized",
             UNACCELERATED,
             "the acceleration is derived for independent rows",
             nests=False,

@@ -57,7 +57,7 @@ def test_studentizing_uses_the_order_drawn():
         return z @ z + 2 * sum((1 - lag / 3) * z[lag:] @ z[:-lag] for lag in (1, 2))
 
     r = jb.bootstrap(A + np.sin(A), jb.stats.mean, key=0, n_resamples=199, scheme=MovingBlock(3))
-    np.testing.assert_allclose(tuple(r.interval("studentized")), tuple(r.interval(variance=newey_west)))
+    np.testing.assert_allclose(tuple(r.interval()), tuple(r.interval(variance=newey_west)))
     for refused, message in [
         (lambda: r.interval("bca"), "independent rows"),
         (lambda: r.interval(n_inner=10), "resamples each resample"),
@@ -86,6 +86,14 @@ def test_bad_lengths(kind):
         jb.bootstrap(np.ones(30), jb.stats.mean, scheme=kind())
     with pytest.raises(ValueError, match="block length must be"):
         kind(0)
+
+
+def test_the_default_interval_never_needs_nesting(rng):
+    x = rng.normal(size=(40, 3))
+    for statistic, method in [(jb.stats.correlation, "studentized"), (jb.stats.median, "basic")]:
+        found = jb.bootstrap(x, statistic, key=0, n_resamples=99, scheme=CircularBlock(3)).interval()
+        assert found.method == method
+        assert np.isfinite(tuple(found)).all()
 
 
 def test_a_gap_in_a_series_is_not_closed_silently():

@@ -27,6 +27,10 @@ def test_the_exact_bootstrap_of_the_trimmed_mean(optimised):
     assert (r.monte_carlo_error, *r.interval("percentile").monte_carlo_error) == (0, 0, 0)
 
 
+def test_the_exact_variance_of_the_mean(optimised):
+    assert jb.bootstrap(A, jb.stats.mean, scheme=Exact()).covariance == pytest.approx(1.944444, abs=1e-6)
+
+
 def test_the_exact_law_of_a_mean_is_a_convolution():
     r = jb.bootstrap(A[:10], jb.stats.mean, scheme=Exact())
     assert r.n_resamples == 92_378
