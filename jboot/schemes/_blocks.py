@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.checks import check_count, check_number
+from jboot._arrays.checks import MAX_COUNT, check_count, check_number
 from jboot._arrays.portable import STATIC, Array, namespace, pad_rows, record, take
 from jboot._arrays.samples import Sample
 from jboot._random import random_words, uniform_indices
 from jboot.schemes._block_length import STATIONARY_SHARE, chosen_length
-from jboot.schemes._multinomial import unfused
+from jboot.schemes._multinomial import tally, unfused
 from jboot.schemes._plan import Plan, Resamples, Variant
 from jboot.schemes._scheme import SerialScheme
 from jboot.schemes._traits import UNACCELERATED, Traits
@@ -80,6 +80,10 @@ class StationaryBlock(SerialScheme):
         plan = super()._plan(sample, values)
         length = chosen_length(sample, STATIONARY_SHARE) if self.length is None else float(self.length)
         _check_fits(length, sample, 1)
+        if len(sample) > MAX_COUNT // 5:
+            raise ValueError(
+                f"{sample.name} has {len(sample):,} rows, and the limit here is {MAX_COUNT // 5:,}"
+            )
         return StationaryPlan.over(plan, length=length, kind="Stationary")
 
 
@@ -166,17 +170,45 @@ class BlockPlan(_SerialPlan):
 
 @record
 class StationaryPlan(_SerialPlan):
+    """A run is known by where it ends in the series laid twice, and by where it starts, plus 2 n + 1."""
+
     def draw(self, seeds: jax.Array) -> Resamples:
-        n, positions = self.capacity, lax.iota(jnp.int32, self.capacity)
-        cut = np.uint32(round(2**32 / self.length) - 1)
+        n, expected = self.capacity, self.capacity / self.length
+        # So many runs fall short of n rows under once in 10**18 resamples.
+        blocks = lax.iota(jnp.int32, min(n, math.ceil(expected + 9 * math.sqrt(expected) + 30)))
+        shape, longer = (len(seeds), len(blocks)), np.arange(1, min(n, math.ceil(23 * self.length)))
+        cuts = np.minimum(np.round((1 - (1 - 1 / self.length) ** longer) * 2**32), 2**32 - 1).astype(
+            np.uint32
+        )
+        words = unfused(lambda: random_words(seeds, -1 - blocks)[0], shape, jnp.uint32)
+        lengths = 1 + jnp.searchsorted(cuts, words, "right").astype(jnp.int32)
+        lengths = jnp.diff(jnp.minimum(lengths.cumsum(1, dtype=jnp.int32), n), prepend=np.int32(0))
+        starts = unfused(lambda: uniform_indices(seeds, blocks, self.n_units, n), shape)
+        return Resamples(
+            runs=jnp.concatenate([starts + lengths, starts + 2 * n + 1], axis=1), total=self.n_units
+        )
 
-        def beginnings() -> jax.Array:
-            return jnp.where(random_words(seeds, -1 - positions)[0] <= cut, positions, 0)
+    def picks(self, resamples: Resamples) -> Array:
+        if resamples.runs is None:
+            return Plan.picks(self, resamples)
+        n, (ends, starts) = self.capacity, jnp.split(resamples.runs, 2, axis=1)
+        starts -= 2 * n + 1
+        # Each position goes one row on, but the first of a run jumps from where the last one ended.
+        jumps, lengths = starts - jnp.pad(ends[:, :-1], ((0, 0), (1, 0)), constant_values=1), ends - starts
+        firsts = lengths.cumsum(1, dtype=jnp.int32) - lengths
+        rows = tally(jnp.ones((len(starts), n + 1), jnp.int32), firsts, jumps)[:, :n].cumsum(
+            1, dtype=jnp.int32
+        )
+        return jnp.where(rows < n, rows, rows - n)
 
-        begun = lax.cummax(unfused(beginnings, (len(seeds), n)), axis=1)
-
-        def rows() -> jax.Array:
-            found = uniform_indices(seeds, begun, self.n_units, n) + positions - begun
-            return jnp.where(found < n, found, found - n)
-
-        return Resamples(unfused(rows, (len(seeds), n)), total=self.n_units)
+    def run_totals(self, totals: Array) -> Array | None:
+        """Differences of running totals, unless a NaN, an outlier or a short float would spoil them."""
+        if namespace(totals) is not np or totals.dtype.itemsize < 8:
+            return None
+        sizes = np.abs(totals)
+        if not (
+            sizes.max(1) <= 1e6 * np.quantile(sizes[:, :: 1 + sizes.shape[1] // 512], 0.75, axis=1)
+        ).all():
+            return None
+        running = np.pad(np.tile(totals, 2).cumsum(1), ((0, 0), (1, 0)))
+        return np.concatenate([running, -running], axis=1)

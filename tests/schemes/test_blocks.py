@@ -4,7 +4,7 @@ import pytest
 
 import jboot as jb
 from jboot.schemes import CircularBlock, DisjointBlock, MovingBlock, StationaryBlock
-from tests.helpers import MEANS, A, assert_share, assert_within
+from tests.helpers import MEANS, A, assert_share, assert_within, uncautioned
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,10 @@ def test_against_tsboot(name, kind, reference):
         assert_within(r.bias[label], expected["bias"], expected["bias_mcse"], expected["se"] / 20_000**0.5)
 
 
-def test_every_engine_sees_the_same_blocks_with_the_last_cut_short():
+@pytest.mark.parametrize("scheme", [CircularBlock(5), StationaryBlock(3)], ids=["fixed", "stationary"])
+def test_every_engine_sees_the_same_blocks_with_the_last_cut_short(scheme):
     x = np.c_[A, A**2]
-    runs = [jb.bootstrap(x, f, key=0, n_resamples=30, scheme=CircularBlock(5)) for f in MEANS.values()]
+    runs = [jb.bootstrap(x, f, key=0, n_resamples=30, scheme=scheme) for f in MEANS.values()]
     for r in runs:
         np.testing.assert_allclose(r.replicates, runs[0].weights(slice(None)) @ x / 12)
 
@@ -49,6 +50,16 @@ def test_stationary_blocks_end_by_chance_and_keep_rows_whole():
     first, second = r.replicates
     assert (first == -second).all()
     assert_share((np.diff(first) % 50 != 1).sum(), 500 * 49, 0.4 * 49 / 50)
+
+
+@pytest.mark.parametrize("odd", [1e30, np.inf])
+def test_an_outlier_spoils_only_the_resamples_that_hold_it(odd):
+    with uncautioned():
+        r = jb.bootstrap(
+            np.append(odd, A[1:]), jb.stats.mean, key=0, n_resamples=30, scheme=StationaryBlock(3)
+        )
+    w = r.weights(slice(None))
+    np.testing.assert_allclose(r.replicates[w[:, 0] == 0], w[w[:, 0] == 0] @ A / 12)
 
 
 def test_studentizing_uses_the_order_drawn():
