@@ -1,31 +1,32 @@
 # Each target makes the virtual environment and installs what it needs, the first time.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test test-all lint bench
 
-demo: .venv/with-plot
+demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py build/demo.png
 
-test: .venv/with-test
+test: $(VENV)/with-test
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/with-test
+test-all: $(VENV)/with-test
 	XLA_FLAGS= $(PYTEST)
 
-lint: .venv/with-lint
+lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy jboot
 	$(BIN)/lint-imports
 
-bench: .venv/with-bench
+bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/with-%: pyproject.toml | $(BIN)/python
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

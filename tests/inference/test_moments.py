@@ -62,7 +62,9 @@ def test_the_bias_correction_of_praskova(n, bias, rmse, tolerances, rng, x64):
     assert np.sqrt((errors**2).mean()) == pytest.approx(rmse, abs=tolerances[1])
 
 
-@pytest.mark.parametrize(("n", "expected"), [(50, 10.54), (200, 4.49), (500, 2.75)])
+@pytest.mark.parametrize(
+    ("n", "expected"), [(50, 10.54), (200, 4.49), pytest.param(500, 2.75, marks=pytest.mark.slow)]
+)
 def test_the_mean_bootstrap_sd_of_praskova(n, expected, rng, x64):
     def error(x, key):
         return jb.bootstrap(x, EXP_OF_MEAN, key=key, n_resamples=200).standard_error

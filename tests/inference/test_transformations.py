@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jboot as jb
-from tests.helpers import MEANS, METHODS, A, plain_mean, uncautioned, weighted_mean
+from tests.helpers import MEANS, METHODS, A, plain_mean, slow, uncautioned, weighted_mean
 
 X = np.random.default_rng(1).exponential(size=(23, 2))
 KEY = 3
@@ -34,12 +34,10 @@ def test_the_gradient_of_each_interval(method, x64):
     "statistic",
     [
         jb.stats.std,
-        jb.stats.kurtosis,
         jb.stats.quantile(0.33),
         jb.stats.trimmed_mean(0.2),
-        jb.stats.gini_mean_difference,
         jb.stats.correlation,
-        jb.stats.ratio,
+        *slow(jb.stats.kurtosis, jb.stats.gini_mean_difference, jb.stats.ratio),
         weighted_mean,
         plain_mean,
     ],

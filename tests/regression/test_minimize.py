@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import jboot as jb
 from jboot.regression import minimize
-from tests.helpers import expanded
+from tests.helpers import expanded, slow
 
 RNG = np.random.default_rng(0)
 X = np.c_[np.ones(80), RNG.normal(size=80), RNG.normal(2000, 10, 80)]
@@ -48,7 +48,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["logistic", *slow("poisson", "huber")])
 def test_smooth_fits_and_refits_equal_statsmodels(case):
     loss, y, peer = CASES[case]
     fit = minimize(loss, (X, y), np.zeros(3))
@@ -88,6 +88,7 @@ def test_separation_is_flagged(x):
     assert (fit.converged, fit.status) == (False, jb.Status.DIVERGED)
 
 
+@pytest.mark.slow
 def test_separated_resamples_fail_alone():
     x, y = np.arange(12.0), np.array([0.0, 0, 0, 1, 0, 0, 1, 0, 1, 1, 1, 1])
     with pytest.warns(jb.ResamplingWarning, match="separation"):

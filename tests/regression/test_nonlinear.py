@@ -143,6 +143,7 @@ def test_a_nan_derivative_at_a_harmless_point_is_mended():
     assert fit.params == pytest.approx((1, 0.5), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_mended_derivative_is_right_in_refits_and_gradients(x64):
     y = 2 / (1 + np.sqrt(DOSES)) + 0.02 * np.array([1, -1, 1, 0, -1, 1])
     fit = nonlinear(hill, DOSES, y, np.array([1.5, 0.7, 1]))
@@ -171,6 +172,7 @@ def test_runaway_refits_are_flagged():
     np.testing.assert_allclose(1 / r.replicates[r.status == 0, 1], best[r.status == 0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_row_without_weight_has_no_effect_even_if_the_model_is_nan_there(x64):
     def params(y, w):
         return nonlinear(
@@ -214,6 +216,7 @@ def test_the_gradients_of_a_limit_of_a_bound_fit_and_by_a_closure(x64):
     )
 
 
+@pytest.mark.slow
 def test_float32_fits_and_gradients():
     def error(y):
         return growth_fit(y).bootstrap("residual", key=0, n_resamples=200).standard_error[1]
