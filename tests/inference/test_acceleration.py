@@ -78,6 +78,7 @@ def test_large_samples_without_derivatives_leave_out_random_groups(statistic, rn
     assert_within(found(x, statistic), exact, noise / (6 * 5003**1.5))
 
 
+@pytest.mark.slow
 def test_a_host_statistic_of_a_large_sample_is_called_a_bounded_number_of_times(rng):
     calls = []
     found(rng.normal(size=300_000), lambda x: calls.append(None) or np.asarray(x).mean())

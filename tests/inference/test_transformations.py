@@ -58,6 +58,7 @@ def test_the_gradient_of_studentized_options(options, x64):
     assert_gradient(lambda x: run(x).interval("studentized", **options).high, X[:, 0])
 
 
+@pytest.mark.slow
 def test_the_gradient_by_a_closed_over_parameter(x64):
     def limit(power):
         return run(X[:, 0], jb.weighted(lambda x, w: weighted_mean(x**power, w))).interval(level=0.8).low

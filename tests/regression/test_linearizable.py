@@ -127,6 +127,7 @@ def test_the_rules_for_a_response_outside_the_domain(outside):
         np.testing.assert_allclose(r.replicates[b], expected.params)
 
 
+@pytest.mark.slow
 def test_pairs_and_gradients(x64):
     x = np.c_[np.ones(10), GROWTH["x"]]
     r = linearizable(x, GROWTH["y"], "log").bootstrap("pairs", key=0, n_resamples=5)

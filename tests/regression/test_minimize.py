@@ -145,6 +145,7 @@ def test_misuse_is_named():
 @pytest.mark.parametrize(
     ("outlier", "dtype", "tolerance"), [(1e10, np.float64, 1e-4), (999_999, np.float32, 1e-2)]
 )
+@pytest.mark.slow
 def test_an_outlier_does_not_move_a_median(outlier, dtype, tolerance):
     """The tolerance is a few times the rounding of the kinks."""
     values = np.array([1, 2, 3, 4, 5, 8, 13, 21, outlier], dtype)

@@ -12,10 +12,11 @@ from jboot.regression import nonlinear, nonlinear_many
 from tests.helpers import slow
 from tests.regression.cases import DECAY, GROWTH, exponential, growth_fit
 
-NIST = (
-    "Bennett5 BoxBOD Chwirut2 ENSO Eckerle4 Gauss1 Gauss3 Hahn1 Lanczos1 Lanczos2 Lanczos3 MGH10 "
-    "Misra1a Misra1b Misra1c Misra1d Nelson Rat42"
-)
+NIST = [
+    *("Bennett5", "BoxBOD", "Eckerle4", "Lanczos1", "MGH10", "Nelson", "Rat42"),
+    *slow("Chwirut2", "ENSO", "Gauss1", "Gauss3", "Hahn1", "Lanczos2", "Lanczos3"),
+    *slow("Misra1a", "Misra1b", "Misra1c", "Misra1d"),
+]
 TIGHT = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15, "jac": "cs"}
 X, Y = GROWTH["x"], GROWTH["y"]
 
@@ -31,7 +32,7 @@ def nist(reference, name):
     return entry, model, tuple(x), y if entry["response"] == "y" else np.log(y)
 
 
-@pytest.mark.parametrize("name", NIST.split())
+@pytest.mark.parametrize("name", NIST)
 def test_nist_from_both_starts_with_the_default_settings(name, reference):
     entry, model, x, y = nist(reference, name)
     for start in ("start1", "start2"):
@@ -192,6 +193,7 @@ def assert_gradient(function, x):
     assert np.vdot(gradient, direction) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_gradient_by_a_zero_weight(x64):
     def rate(w):
         return growth_fit(weights=w).params[1]
