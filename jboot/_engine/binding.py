@@ -41,6 +41,17 @@ def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
     return _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
 
 
+def bind_beside(statistic: Any, problem: Problem, argument: str) -> tuple[Problem, Array]:
+    """A second statistic with a value for each of the problem's, and where each of those stands in it."""
+    second = bind_as_drawn(statistic, problem.setting, argument)
+    if second.layout.size != problem.layout.size:
+        raise ValueError(
+            f"{argument} must give one value for each of the statistic's {problem.layout.size}, "
+            f"but gave {second.layout.size}"
+        )
+    return second, second.layout.places_of(problem.layout)
+
+
 def rebind(problem: Problem, setting: Setting) -> Problem:
     """The same statistic, estimate and engine, for resamples of other rows or of another length."""
     statistic, program, precision = problem.statistic, problem.program, problem.precision

@@ -13,7 +13,7 @@ from jboot._arrays.portable import (
     portable,
     take,
 )
-from jboot._engine.binding import bind_as_drawn
+from jboot._engine.binding import bind_beside
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, without_each
 from jboot._engine.sources import Source
@@ -54,17 +54,10 @@ def acceleration(problem: Problem) -> Acceleration:
 
 def of_score(problem: Problem, source: Source) -> Acceleration:
     """For a parametric model: the skewness of its score in the resamples, over six."""
-    score = bind_as_drawn(problem.setting.score, problem.setting, "score")
-    if score.layout.size != problem.layout.size:
-        raise ValueError(
-            f"score must give one value for each of the statistic's {problem.layout.size}, "
-            f"but gave {score.layout.size}"
-        )
+    score, order = bind_beside(problem.setting.score, problem, "score")
     values = score.evaluate(source).values
     with problem.precision.scope():
-        return Acceleration(
-            moments(values, score.estimate).skewness[score.layout.places_of(problem.layout)] / 6
-        )
+        return Acceleration(moments(values, score.estimate).skewness[order] / 6)
 
 
 def _has_closed_form(problem: Problem) -> bool:

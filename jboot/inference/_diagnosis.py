@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.libraries import is_numeric
+from jboot._arrays.pooling import free_columns
 from jboot._engine.supplied import Supplied
 from jboot.inference import _limits, _symptoms
 from jboot.inference._acceleration import MOST_JACKKNIFE_UNITS
@@ -211,8 +212,7 @@ def _about_order(run: Run, influences: list[np.ndarray] | None) -> Iterator[Find
 def _columns(run: Run) -> Iterator[np.ndarray]:
     """The data of each sample, by unit and centred within strata."""
     for sample, plan in zip(run.problem.setting.samples, run.problem.setting.plans, strict=True):
-        used = dict(sample.roles).values()
-        arrays = [c.values for c in sample.columns() if c.address not in used and is_numeric(c.values)]
+        arrays = [column.values for column in free_columns(sample) if is_numeric(column.values)]
         if arrays:
             own = np.nan_to_num(
                 np.column_stack([np.real(a).reshape(len(a), -1) for a in arrays]).astype(float)

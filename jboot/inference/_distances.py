@@ -11,8 +11,6 @@ from jboot._arrays.samples import read_sample
 from jboot.inference._masses import Steps
 from jboot.inference._result import Bootstrap
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
-
 
 def sup_distance(first: Any, second: Any) -> Any:
     """The largest gap between two cdfs (Kolmogorov's distance).
@@ -56,7 +54,7 @@ def mallows_distance(first: Any, second: Any, r: float = 2) -> Any:
     fixed = np.concatenate([tail, 1 - tail, np.linspace(0, 1, 1025)[1:-1]]).astype(steps.cumulative.dtype)
     edges = xp.sort(xp.clip(xp.concatenate([steps.cumulative, fixed]), tail[-1], 1 - tail[-1]))
     middles, halves = (edges[1:] + edges[:-1])[:, None] / 2, xp.diff(edges)[:, None] / 2
-    nodes, weights = (a.astype(edges.dtype) for a in (_NODES, _NODE_WEIGHTS))
+    nodes, weights = (a.astype(edges.dtype) for a in np.polynomial.legendre.leggauss(8))
     return _norm(_at(steps, middles) - ppf(middles + halves * nodes), halves * weights, r)
 
 

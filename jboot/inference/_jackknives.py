@@ -8,7 +8,7 @@ import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_number, check_trim
 from jboot._arrays.portable import Array, is_traced, namespace
-from jboot._engine.binding import bind, bind_as_drawn
+from jboot._engine.binding import bind, bind_beside
 from jboot._engine.loop import Pace
 from jboot._engine.problem import Problem
 from jboot._engine.reading import read_setting
@@ -171,7 +171,7 @@ def _compute(problem: Problem, strata: Strata, method: str, options: _Options, c
         return rules.weighted(deltas, problem.estimate, w, tau)
     found = rules.nudged(deltas, strata, tau)
     if method == "generalised":
-        return _generalised(problem, strata, deltas, options)
+        return _generalised(problem, strata, deltas, found, options)
     if method == "second-order":
         if n < 3:
             raise ValueError(
@@ -209,7 +209,9 @@ def _deltas(problem: Problem, tau: float, is_stratified: bool) -> Array:
     return _less_estimate(namespace(*each).concatenate(each), problem)
 
 
-def _generalised(problem: Problem, strata: Strata, deltas: Array, options: _Options) -> Found:
+def _generalised(
+    problem: Problem, strata: Strata, deltas: Array, ordinary: Found, options: _Options
+) -> Found:
     """(t1 - R t2) / (1 - R), of Schucany, Gray and Owen (1971)."""
     if options.ratio is None and options.other is not None:
         raise ValueError("other needs a ratio: the bias of the statistic over the bias of other")
@@ -218,11 +220,8 @@ def _generalised(problem: Problem, strata: Strata, deltas: Array, options: _Opti
         raise ValueError(f"ratio must be finite and not 1, as equal biases cannot cancel, got {ratio:g}")
     gain = ratio / (1 - ratio)
     if options.other is None:
-        return rules.with_bias(rules.nudged(deltas, strata, -1.0), gain * deltas.mean(0))
-    other = bind_as_drawn(options.other, problem.setting, "other")
-    if other.layout.size != problem.layout.size:
-        raise ValueError(f"other must give {problem.layout.size} values, as the statistic does")
-    order = other.layout.places_of(problem.layout)
+        return rules.with_bias(ordinary, gain * deltas.mean(0))
+    other, order = bind_beside(options.other, problem, "other")
     combined = rules.nudged(deltas + gain * (deltas - _deltas(other, -1.0, False)[:, order]), strata, -1.0)
     return rules.with_bias(combined, gain * (other.estimate[order] - problem.estimate))
 

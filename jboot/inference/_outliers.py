@@ -93,10 +93,10 @@ def outlier_check(
 
 
 def _modes(values: np.ndarray, rounding: float) -> np.ndarray:
-    spread, distinct = values.std(), np.unique(values)
+    spread = values.std()
     if not spread > rounding:
         return values[:1]
-    counts, edges = np.histogram(values, _N_BINS, (distinct[0] - spread, distinct[-1] + spread))
+    counts, edges = np.histogram(values, _N_BINS, (values.min() - spread, values.max() + spread))
     middles = (edges[1:] + edges[:-1]) / 2
     density = np.exp(-0.5 * ((middles[:, None] - middles) / max(_BANDWIDTH * spread, rounding)) ** 2) @ counts
     is_peak = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from jboot._arrays.checks import check_choice
 from jboot._arrays.portable import Array, is_traced, namespace, portable, root
 from jboot._arrays.precision import NEEDS_X64
-from jboot._engine.binding import bind_as_drawn
+from jboot._engine.binding import bind_beside
 from jboot._engine.problem import Problem
 from jboot._engine.sources import Source, draws
 from jboot._engine.supplied import Supplied
@@ -51,17 +51,11 @@ def by_formula(problem: Problem, outer: Source, standard_error: Array, variance:
             ):
                 return _roots(*found, problem.estimate)
     if callable(variance):
-        given = bind_as_drawn(variance, problem.setting, "variance")
+        given, order = bind_beside(variance, problem, "variance")
         if given.precision != problem.precision:
             raise TypeError(NEEDS_X64.format("variance"))
-        if given.layout.size != problem.layout.size:
-            raise ValueError(
-                f"variance must give one value for each of the statistic's {problem.layout.size}, "
-                f"but gave {given.layout.size}"
-            )
         if not is_traced(given.estimate) and (given.estimate < 0).any():
             raise ValueError(f"variance must not be negative, but is {given.estimate.min():g} on the sample")
-        order = given.layout.places_of(problem.layout)
         variances = given.evaluate(outer).values
         with problem.precision.scope():
             return _roots(given.estimate[order], variances[:, order], problem.estimate)

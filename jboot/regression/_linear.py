@@ -10,6 +10,7 @@ from jboot._arrays.checks import check_choice, check_count
 from jboot._arrays.portable import Array, matmul, record
 from jboot._engine.loop import Pace
 from jboot._random import key_words
+from jboot.inference._request import ALTERNATIVES
 from jboot.inference._significance import Significance
 from jboot.regression._design import read_design
 from jboot.regression._least_squares import LeastSquaresFit
@@ -46,7 +47,7 @@ class LinearFit(LeastSquaresFit):
             multiplier: As for `Wild`. With under a dozen clusters, "webb" gives finer p-values.
             alternative: "two-sided" (by absolute value), "less" or "greater".
         """
-        check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
+        check_choice(alternative, "alternative", ALTERNATIVES)
         count, words = check_count(n_resamples, "n_resamples"), key_words(key)
         self._check_sound("wild_test")
         self._check_has_errors("wild")

@@ -14,13 +14,12 @@ from jboot._arrays.portable import Array, is_traced, matmul, namespace, portable
 from jboot._engine.loop import Job, Pace, sweep
 from jboot._engine.sources import Source, draws, numbered
 from jboot._random import typed_key
+from jboot.inference._pvalues import RULES, pvalues, read_rule
 from jboot.inference._significance import Significance
 from jboot.regression._functions import read_numbers
 from jboot.regression._rows import check_finite
 from jboot.schemes._multipliers import DISCRETE_LAWS, MultiplierPlan
 from jboot.schemes._plan import Plan, Resamples
-
-_RULES = {"two-sided": "|t*| >= |t|", "less": "t* <= t", "greater": "t* >= t"}
 
 
 class _Totals(NamedTuple):
@@ -79,10 +78,11 @@ def wild_test(
     check_memory(10 * source.count, f"n_resamples={count:,}", "lower it")
     task = Partial(_statistics, totals, plan, source.resamples)
     each = sweep(Job(task, source.items, source.count, max(plan.capacity, totals.steps.shape[1]), 1), pace)
-    pvalue = _pvalue(each[:, 0], observed, alternative=alternative, exact=exact)
+    rule = read_rule(alternative, "absolute")
+    pvalue = pvalues(each, observed, _tolerance(observed), rule=rule, is_exact=exact)[0]
     found = map(library.export, (observed, pvalue))
     return Significance(
-        next(found), next(found), exact, source.count, alternative, _RULES[alternative], typed_key(words)
+        next(found), next(found), exact, source.count, alternative, RULES[rule], typed_key(words)
     )
 
 
@@ -125,11 +125,7 @@ def _statistics(totals: _Totals, plan: Plan, draw: Callable[..., Sequence[Resamp
 
 
 @portable
-def _pvalue(each: Array, observed: Array, *, alternative: str, exact: bool) -> Array:
-    xp = namespace(each, observed)
-    turn = {"two-sided": xp.abs, "less": xp.negative, "greater": xp.positive}[alternative]
-    # t is free of the data's scale, so a relative tolerance keeps rounding from deciding a tie.
-    bar = turn(observed)
-    bar -= xp.where(xp.isfinite(bar), np.finfo(each.dtype).eps ** 0.6 * (1 + xp.abs(bar)), 0)
-    n_extreme, extra = (~(turn(each) < bar)).sum().astype(each.dtype), 0 if exact else 1
-    return xp.where(xp.isnan(observed), np.nan, (n_extreme + extra) / (len(each) + extra))
+def _tolerance(observed: Array) -> Array:
+    """t is free of the data's scale, so a relative tolerance keeps rounding from deciding a tie."""
+    xp = namespace(observed)
+    return xp.where(xp.isfinite(observed), np.finfo(observed.dtype).eps ** 0.6 * (1 + xp.abs(observed)), 0)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.special
 from jax import lax
 
-from jboot._arrays.portable import Array, pad_rows, record
+from jboot._arrays.portable import Array, record
 
 MOST_ENUMERATED = 2**25
 
@@ -51,13 +51,13 @@ class Arrangements:
     """`(positions, labels)`: at the start of a stratum, how many of each label it has."""
 
     @classmethod
-    def of(cls, sizes: np.ndarray, capacity: int = 0) -> "Arrangements":
+    def of(cls, sizes: np.ndarray) -> "Arrangements":
         lengths = sizes.sum(1)
         ends, n = lengths.cumsum(), int(lengths.sum())
         ways, table = np.zeros(n, np.int32), np.zeros((n, sizes.shape[1]), np.int32)
         ways[ends - lengths], table[ends - lengths] = list(map(_ways, sizes.tolist())), sizes
         left = (ends.repeat(lengths) - np.arange(n)).astype(np.int32)
-        return cls(*(pad_rows(array, max(n, capacity)) for array in (left, ways, table)))
+        return cls(left, ways, table)
 
     def labels(self, numbers: jax.Array) -> jax.Array:
         """`(batch, positions)`. Number 0 has each stratum's labels in ascending order."""
