@@ -157,3 +157,9 @@ def pad_rows(x: Array, length: int, *, repeat: bool = False) -> Array:
     xp = namespace(x)
     filler = x[-1] if repeat else xp.zeros((), x.dtype)
     return xp.concatenate([x, xp.broadcast_to(filler, (length - len(x), *x.shape[1:]))])
+
+
+def bucket(n: int) -> int:
+    """The next standard size: four to a doubling, and sixteen where padding costs more than compiling."""
+    step = max(16, 2 ** ((n - 1).bit_length() - (3 if n <= 2**13 else 5)))
+    return -(-n // step) * step

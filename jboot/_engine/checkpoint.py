@@ -1,19 +1,16 @@
 """A run in pieces, which are written to a file as it goes, so that it can be taken up again."""
 
 import dataclasses
-import hashlib
 import json
 import math
-import re
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jboot import _archive
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import is_traced
 from jboot._engine.devices import check_same, from_each_process
 from jboot._engine.pace import Pace
@@ -29,7 +26,6 @@ _PIECE_SECONDS = 0.5
 _GAINFUL_GROWTH = 1.5
 """If twice the resamples take less than this multiple of the time, chunks or cores were left idle."""
 _PROBES = 16
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 Arrays = dict[str, np.ndarray]
 Compute = Callable[[Source, Pace], Arrays]
@@ -45,26 +41,6 @@ def words_for(key: Any, checkpoint: Any) -> Any:
 
 def _is_begun(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0  # `tempfile` makes empty ones
-
-
-def digest(arrays: Iterable[Any]) -> str:
-    found = hashlib.sha256()
-    for array in map(np.asarray, arrays):
-        found.update(f"{array.shape}".encode())
-        content: Any = np.ascontiguousarray(array).view(np.uint8) if is_numeric(array) else _as_text(array)
-        found.update(content)
-    return found.hexdigest()
-
-
-def _as_text(array: np.ndarray) -> bytes:
-    return "\0".join(map(_text_of, array.flat)).encode(errors="backslashreplace")
-
-
-def _text_of(item: Any) -> str:
-    """Without what differs from process to process: an object's address, and the order of a set."""
-    if isinstance(item, set | frozenset):
-        return str(sorted(map(_text_of, item)))
-    return item if isinstance(item, str) else _ADDRESS.sub("", str(item))
 
 
 def check_untraced(*trees: Any) -> None:

@@ -18,7 +18,8 @@ from jboot._engine.pace import Pace
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram
 from jboot._engine.sources import Source, whole
 from jboot._engine.supplied import Supplied
-from jboot.schemes._plan import Plan, Resamples, unless_invalid
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples, unless_invalid
 from jboot.schemes._traits import Traits
 
 Program = BuiltinProgram | WeightedProgram | PlainProgram | HostProgram | Supplied

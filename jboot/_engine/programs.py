@@ -13,7 +13,8 @@ import numpy as np
 
 from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, portable, record, take
 from jboot._arrays.tracing import Traced
-from jboot.schemes._plan import Plan, Resamples, with_data
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples, with_data
 from jboot.stats._builtin import Means, Recipe, typical_values, weigh
 from jboot.stats._quantiles import Quantiles
 

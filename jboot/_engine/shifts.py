@@ -9,7 +9,8 @@ from jax import lax
 
 from jboot._arrays.portable import STATIC, Array, pad_rows, record, take
 from jboot._engine.sources import Source, numbered
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 
 
 def nudges(sample: int, count: int, step: Array) -> Source:

@@ -10,7 +10,8 @@ from jax.tree_util import Partial
 
 from jboot._arrays.portable import STATIC, Array, namespace, record, take
 from jboot._random import derive
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 
 _NO_RESAMPLE = np.uint32(2**32 - 1)
 

@@ -14,7 +14,8 @@ from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._engine.sources import Source, numbered
 from jboot._random import derive
 from jboot.schemes._multinomial import tally
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._shuffles import among_first, shuffles
 
 

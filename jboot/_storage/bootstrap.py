@@ -17,10 +17,10 @@ from jboot._engine.supplied import Supplied
 from jboot._status import warn
 from jboot._storage.values import Arrays, describe_form, form_from
 from jboot.inference._acceleration import Acceleration
+from jboot.inference._description import describe_rows
 from jboot.inference._request import Request
 from jboot.inference._result import Bootstrap, default_method
 from jboot.inference._run import Run
-from jboot.inference._summary import describe_rows
 from jboot.schemes._plan import Plan
 from jboot.schemes._traits import Traits
 

@@ -22,8 +22,9 @@ from jboot._engine.sources import draws
 from jboot._random import derive, typed_key
 from jboot._status import warn
 from jboot.cluster._kmeans import N_STARTS, fit_kmeans
+from jboot.cluster._labels import clusters_of, read_labels
 from jboot.cluster._points import Points, known_words
-from jboot.cluster._refits import HostClusterer, KMeansRefits, clusters_of, is_clusterer, read_labels
+from jboot.cluster._refits import HostClusterer, KMeansRefits, is_clusterer
 from jboot.inference._cautions import about_error, share
 from jboot.inference._summary import Summary, Tabular
 from jboot.schemes._units import plan_of

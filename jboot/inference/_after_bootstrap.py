@@ -13,7 +13,8 @@ from jboot._status import warn
 from jboot.inference._drawing import draw
 from jboot.inference._form import Form
 from jboot.inference._run import Run
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

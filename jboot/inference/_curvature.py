@@ -16,7 +16,7 @@ from jboot.inference._influence import acceleration_of, derivatives, is_smooth
 from jboot.inference._leave_out import check_passes
 from jboot.inference._limits import Limits
 from jboot.inference._quantiles import normal_quantile
-from jboot.schemes._plan import Resamples
+from jboot.schemes._resamples import Resamples
 
 _LARGEST_SHARE = 0.8
 

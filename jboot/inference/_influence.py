@@ -13,7 +13,7 @@ from jboot._arrays.checks import check_memory
 from jboot._arrays.portable import Array, constant, namespace
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, WeightedProgram
-from jboot.schemes._plan import Resamples
+from jboot.schemes._resamples import Resamples
 
 
 def is_differentiable(problem: Problem) -> bool:

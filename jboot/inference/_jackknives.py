@@ -22,12 +22,12 @@ from jboot._status import warn
 from jboot.inference import _jackknife_rules as rules
 from jboot.inference._cautions import is_fixed, which
 from jboot.inference._curvature import check_smooth, second_order_bias
+from jboot.inference._description import describe_rows
 from jboot.inference._form import form_of
 from jboot.inference._influence import derivatives
 from jboot.inference._jackknife import Jackknife, error_of, trimmed_bias
 from jboot.inference._jackknife_rules import Found, Strata
 from jboot.inference._leave_out import check_passes, check_strata_are_weighed, sees_rows, without_each_unit
-from jboot.inference._summary import describe_rows
 from jboot.schemes._arrangements import check_enumerable
 from jboot.schemes._jackknife_units import JackknifeUnits, WeighedPlan
 from jboot.schemes._plan import Plan

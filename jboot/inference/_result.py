@@ -14,19 +14,20 @@ from jboot.inference import _limits
 from jboot.inference._after_bootstrap import JackknifeAfterBootstrap, after_bootstrap
 from jboot.inference._calibration import Calibration, calibrate
 from jboot.inference._cautions import about_run
+from jboot.inference._description import describe_method, summarise
 from jboot.inference._diagnosis import Diagnosis, diagnose
 from jboot.inference._drawing import draw
+from jboot.inference._enough import extended_until, shortfall
 from jboot.inference._intervals import Interval, bounds, interval_of
 from jboot.inference._inversion import pvalue_at
 from jboot.inference._pivots import PivotCheck, pivot_check
-from jboot.inference._precision import extended_until, shortfall
 from jboot.inference._pvalues import RULES, pvalues, read_rule
 from jboot.inference._readings import Readings
 from jboot.inference._request import Request
 from jboot.inference._run import Run, resample
 from jboot.inference._significance import Significance
 from jboot.inference._stabilising import Stabiliser, stabiliser
-from jboot.inference._summary import Summary, describe_method, summarise
+from jboot.inference._summary import Summary
 from jboot.stats._builtin import Builtin
 
 if TYPE_CHECKING:

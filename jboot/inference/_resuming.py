@@ -5,9 +5,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jboot._arrays.digests import digest
 from jboot._arrays.portable import Array
 from jboot._engine.calls import Outcome
-from jboot._engine.checkpoint import Arrays, check_untraced, digest, resumed
+from jboot._engine.checkpoint import Arrays, check_untraced, resumed
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem
 from jboot._engine.sources import Source

@@ -1,4 +1,4 @@
-"""`jb.influence` and `jb.abc_interval`: what derivatives by the weights give without resampling."""
+"""`jb.influence`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +11,10 @@ from jboot._engine.binding import bind
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem
 from jboot._engine.reading import read_setting
-from jboot._status import warn
-from jboot.inference._curvature import abc_limits, check_smooth
+from jboot.inference._curvature import check_smooth
 from jboot.inference._form import form_of
 from jboot.inference._influence import derivatives, is_smooth
-from jboot.inference._intervals import Interval, both_ends, interval_of
 from jboot.inference._leave_out import check_strata_are_weighed, without_each_unit
-from jboot.inference._request import Request
 from jboot.schemes import IID
 from jboot.schemes._plan import Plan
 from jboot.stats._builtin import Builtin
@@ -46,7 +43,7 @@ def influence(
     """
     if method is not None:
         check_choice(method, "method", ("derivative", "jackknife"))
-    problem = _bound(data, statistic, scheme, nan_policy)
+    problem = bind_to_units(data, statistic, scheme, nan_policy)
     with problem.precision.scope():
         if method == "derivative":
             check_smooth(problem, "method='derivative'", "use method='jackknife'")
@@ -58,33 +55,7 @@ def influence(
     return problem.setting.as_given(list(map(form_of(problem).shaped, scaled)))
 
 
-def abc_interval(
-    data: Any,
-    statistic: Callable[..., Any],
-    level: float = 0.95,
-    alternative: str = "two-sided",
-    *,
-    scheme: IID | None = None,
-    nan_policy: str = "raise",
-) -> Interval:
-    """BCa's limits from exact derivatives, with no resampling (DiCiccio and Efron 1992).
-
-    The statistic must be weighted and smooth, and is given weights that may be negative.
-
-    >>> import jboot as jb
-    >>> [round(float(limit), 2) for limit in jb.abc_interval(jb.datasets.gravity()["g"], jb.stats.mean)]
-    [76.24, 81.34]
-    """
-    request, problem = Request.read("abc", level, alternative), _bound(data, statistic, scheme, nan_policy)
-    notes: list[str] = []
-    with problem.precision.scope():
-        limits = abc_limits(problem, request.probabilities, notes)
-        found = both_ends(limits, problem.estimate, alternative=alternative)
-    warn(notes)
-    return interval_of(found.ends(), form_of(problem).shaped, request)
-
-
-def _bound(data: Any, statistic: Any, scheme: Any, nan_policy: str) -> Problem:
+def bind_to_units(data: Any, statistic: Any, scheme: Any, nan_policy: str) -> Problem:
     if not isinstance(scheme, IID | None):
         raise TypeError(
             f"scheme must be jb.schemes.IID(...), for its strata, clusters or weights, got {scheme!r}"

@@ -21,7 +21,7 @@ from jboot._engine.problem import Setting
 from jboot.inference._folds import CrossValidation, Folds, are_labels
 from jboot.inference._form import Form
 from jboot.inference._leave_out import check_passes
-from jboot.schemes._plan import Resamples
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._units import read_rows
 from jboot.stats._weighted import is_weighted
 

@@ -7,7 +7,7 @@ import numpy as np
 from jboot._arrays.checks import check_count, check_memory
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import Array, is_traced, namespace
-from jboot.mixed._design_covariance import read_numbers
+from jboot.mixed._numbers import read_floats
 
 
 def cyclic_design(first: Any, n_replicates: int, step: int = 1) -> np.ndarray:
@@ -41,7 +41,7 @@ def design_matrices(allocation: Any, treatments: Any, samples: Any = None) -> tu
     """
     table = read_allocation(allocation, "allocation", 2)
     given = [("treatments", treatments)] + [("samples", samples)] * (samples is not None)
-    arrays, precision, library = read_numbers(*given)
+    arrays, precision, library = read_floats(*given)
     with precision.scope():
         x, v = covariates(table, *arrays)
         rows, xp = table.reshape(*table.shape[:-2], -1), namespace(x, v)

@@ -17,7 +17,8 @@ from jboot._engine.pace import Pace
 from jboot._random import derive, key_words, typed_key, uniform_indices
 from jboot._solvers.algebra import least_pivot, solve_positive
 from jboot.mixed._allocation import covariates, design_matrices, read_allocation
-from jboot.mixed._design_covariance import check_variances, design_covariance, read_numbers
+from jboot.mixed._design_covariance import design_covariance
+from jboot.mixed._numbers import check_variances, read_floats
 
 _SHUFFLES, _STEPS = 3, 100
 """For each place: the swaps that are taken blindly at first, and by default those that are tried then."""
@@ -66,7 +67,7 @@ def search_design(
     if steps > (most := MAX_COUNT // 3 - _SHUFFLES * table.size):  # a step takes three random numbers
         raise ValueError(f"n_steps={steps:,} is beyond the limit of {most:,}; lower it, and raise n_starts")
     given = [("variance", variance), ("residual_variance", residual_variance), ("treatments", treatments)]
-    (variance, residual, *arrays), precision, library = read_numbers(
+    (variance, residual, *arrays), precision, library = read_floats(
         *given, *[("samples", samples)] * (samples is not None)
     )
     if (

@@ -4,20 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
 
-from jboot._arrays.checks import check_choice, check_memory, check_positive, check_share
-from jboot._arrays.libraries import Library, common_library
-from jboot._arrays.portable import Array, compiled, is_traced, matmul, namespace
-from jboot._arrays.precision import Precision, choose_precision
-from jboot._arrays.samples import read_sample
+from jboot._arrays.checks import check_memory
+from jboot._arrays.portable import Array, compiled, is_traced, matmul
 from jboot._solvers import lapack
 from jboot._solvers.algebra import gram, invert_positive, least_pivot, whitening
 from jboot._status import warn
-from jboot.inference._request import ALTERNATIVES
+from jboot.mixed._numbers import check_variances, read_floats
 
 MOST_RANDOM_EFFECTS = 5000
 
@@ -44,7 +39,7 @@ def design_covariance(X: Any, Z: Any, variance: Any, residual_variance: Any = 1.
     if not blocks or not isinstance(variances, tuple) or len(variances) != len(blocks):
         raise ValueError("a tuple of Z needs a tuple of as many variances, one for each member")
     given = [("X", X), *(("Z", z) for z in blocks), *(("variance", v) for v in variances)]
-    (x, *rest, residual), precision, library = read_numbers(*given, ("residual_variance", residual_variance))
+    (x, *rest, residual), precision, library = read_floats(*given, ("residual_variance", residual_variance))
     blocks, variances = tuple(rest[: len(blocks)]), tuple(rest[len(blocks) :])
     _check_shapes(x, blocks, (*variances, residual))
     check_variances(variances, residual)
@@ -55,76 +50,6 @@ def design_covariance(X: Any, Z: Any, variance: Any, residual_variance: Any = 1.
             raise ValueError("the columns of X are collinear, so they leave some fixed effects undetermined")
         warn([f"In {lost.sum():,} of {lost.size:,} designs the columns of X are collinear, which gives NaN."])
     return library.export(found)
-
-
-def power(
-    effect: Any,
-    standard_error: Any,
-    *,
-    significance: float = 0.05,
-    alternative: str = "two-sided",
-    degrees_of_freedom: float | None = None,
-) -> Any:
-    """The chance that a test of no effect rejects. `effect` and `standard_error` broadcast.
-
-    Args:
-        degrees_of_freedom: Those of a t test, if the variances will be estimated. Without them it is the
-            z test, and differentiable.
-
-    >>> import jboot as jb
-    >>> round(float(jb.mixed.power(2.8, 1.0)), 3)
-    0.8
-    """
-    check_choice(alternative, "alternative", ALTERNATIVES)
-    signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[alternative]
-    tail = check_share(significance, "significance") / len(signs)
-    (effect, error), precision, library = read_numbers(("effect", effect), ("standard_error", standard_error))
-    if not is_traced(error) and (error <= 0).any():
-        raise ValueError(f"standard_error must be positive, got {error.min():g}")
-    with precision.scope():
-        shift = effect / error
-        if degrees_of_freedom is None:
-            ndtr = (scipy.special if namespace(shift) is np else jax.scipy.special).ndtr
-            return library.export(
-                sum(ndtr(sign * shift + float(scipy.special.ndtri(tail))) for sign in signs)
-            )
-    if is_traced(shift):
-        raise TypeError("power with degrees_of_freedom cannot be traced; leave them out for the z test")
-    from scipy.stats import nct  # not at the top, as it is slow to import
-
-    degrees = check_positive(degrees_of_freedom, "degrees_of_freedom")
-    bar = -scipy.special.stdtrit(degrees, tail)
-    return library.export(np.asarray(sum(nct.sf(bar, degrees, sign * shift) for sign in signs), shift.dtype))
-
-
-def read_numbers(*named: tuple[str, Any]) -> tuple[list[Array], Precision, Library]:
-    """Finite arrays of one float type. Python's own numbers follow the type of the others."""
-    is_scalar = [np.ndim(value) == 0 for _, value in named]
-    lifted = [
-        (name, namespace(value).reshape(value, 1) if scalar else value)
-        for (name, value), scalar in zip(named, is_scalar, strict=True)
-    ]
-    samples = [read_sample(value, name) for name, value in lifted]
-    firm = [s for s, (_, value) in zip(samples, named, strict=True) if type(value) not in (int, float)]
-    precision, arrays = choose_precision(firm), []
-    for sample, scalar in zip(samples, is_scalar, strict=True):
-        with precision.scope():
-            columns = [column.numbers().astype(precision.dtype) for column in sample.columns()]
-            is_frame = sample.structure.kind is not None or (
-                sample.parts[0].table and not sample.parts[0].is_column
-            )
-            array = namespace(*columns).stack(columns, axis=-1) if is_frame else columns[0]
-            arrays.append(array[0, ...] if scalar else array)
-        if not is_traced(array) and not np.isfinite(array).all():
-            raise ValueError(f"{sample.name} must be finite, but holds {array[~np.isfinite(array)][0]}")
-    return arrays, precision, common_library([sample.library for sample in samples])
-
-
-def check_variances(variances: Sequence[Array], residual: Array) -> None:
-    if any(not is_traced(variance) and (variance < 0).any() for variance in variances):
-        raise ValueError("variance must not be negative")
-    if not is_traced(residual) and (residual <= 0).any():
-        raise ValueError(f"residual_variance must be positive, got {residual.min():g}")
 
 
 def _check_shapes(x: Array, blocks: Sequence[Array], variances: Sequence[Array]) -> None:

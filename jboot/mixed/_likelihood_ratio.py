@@ -25,7 +25,7 @@ from jboot.mixed._simulation import Simulation
 from jboot.mixed._structure import are_same_groups
 from jboot.regression._linear import LinearFit
 from jboot.regression._schemes import Parametric
-from jboot.schemes._plan import Resamples
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._units import plan_of
 
 

@@ -21,7 +21,8 @@ from jboot.mixed._simulation import Simulation
 from jboot.regression._refits import split_status, with_status
 from jboot.regression._statistic import OnHost
 from jboot.schemes._multipliers import MultiplierPlan
-from jboot.schemes._plan import Plan, Resamples, unless_invalid
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples, unless_invalid
 
 
 @record

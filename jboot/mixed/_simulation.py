@@ -12,7 +12,8 @@ from jboot.mixed._lanes import Grouping, times
 from jboot.mixed._model import Solution, Whitened
 from jboot.mixed._products import Columns, orthonormal
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Resamples, Variant
+from jboot.schemes._plan import Variant
+from jboot.schemes._resamples import Resamples
 
 
 @record

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jboot._status import warn
+from jboot.inference._description import describe_interval
 from jboot.inference._intervals import bounds
 from jboot.inference._quantiles import normal_cdf, normal_quantile
 from jboot.inference._request import Request
 from jboot.inference._result import Bootstrap
-from jboot.inference._summary import describe_interval, format_number
+from jboot.inference._summary import format_number
 from jboot.plot._figures import AS_TEXT, BLUE, ORANGE, panels, positions
 from jboot.plot._histogram import draw_bars, sorted_law
 

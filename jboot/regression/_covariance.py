@@ -8,9 +8,9 @@ from jboot._arrays.checks import check_choice
 from jboot._arrays.labels import encode
 from jboot._arrays.portable import Array, group_totals, is_traced, matmul, namespace, portable
 from jboot._status import warn
+from jboot.regression._leverage import spare_shares
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import spare_shares
 
 KINDS = ("HC0", "HC1", "HC2", "HC3", "CR0", "CR1")
 

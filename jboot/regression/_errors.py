@@ -12,7 +12,8 @@ import numpy as np
 from jboot._arrays.checks import check_memory
 from jboot._arrays.portable import Array, constant, namespace, portable, record, take
 from jboot.inference._influence import acceleration_of
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 
 
 @record

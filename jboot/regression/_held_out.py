@@ -10,9 +10,9 @@ from jboot._arrays.portable import Array, namespace, take
 from jboot._engine.problem import Problem
 from jboot.inference._folds import Folds
 from jboot.inference._leave_out import check_passes
+from jboot.regression._leverage import spare_of
 from jboot.regression._model import Solution
 from jboot.regression._refits import Refits
-from jboot.regression._schemes import spare_of
 
 
 def held_out_errors(problem: Problem, split: Folds) -> Array:

@@ -8,9 +8,9 @@ from jboot._arrays.portable import Array, is_traced, matmul, portable
 from jboot._engine.problem import Problem
 from jboot._engine.sources import Deletion, deletions
 from jboot._status import FIT_FAILURES, Status, warn
+from jboot.regression._leverage import spare_shares
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import spare_shares
 
 METHODS = ("exact", "linearised", "chambers", "hinkley")
 

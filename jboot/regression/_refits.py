@@ -28,7 +28,8 @@ from jboot.inference._influence import acceleration_of
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._model import Model, Solution
 from jboot.regression._statistic import OnHost, slopes_of
-from jboot.schemes._plan import Plan, Resamples, unless_invalid
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples, unless_invalid
 
 Reader = Callable[["Refits", Solution, Array], Array]
 """What to keep of a refit, given also the counts of its units."""

@@ -5,12 +5,13 @@ from typing import Any
 
 from jboot._arrays.checks import check_choice
 from jboot._arrays.libraries import NUMPY
-from jboot._arrays.portable import Array, is_traced, namespace, portable, root
+from jboot._arrays.portable import Array, namespace, portable, root
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Part, Sample
 from jboot._arrays.trees import Structure
 from jboot._solvers.algebra import least_pivot
 from jboot.regression._errors import Multiplied, Shuffled
+from jboot.regression._leverage import spare_of
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
 from jboot.schemes import IID
@@ -121,22 +122,6 @@ def plan_of_rows(
 
 
 _scores = portable(Solution.scores)
-
-
-def spare_shares(first: Solution, w: Array, rows: Rows, user: str) -> Array:
-    """1 - leverage, for a `user` that divides by it."""
-    spare = spare_of(first, w)
-    if not is_traced(spare) and (exact := spare <= 0).any():
-        raise ValueError(
-            f"{user} is undefined, as row {rows.kept[exact][0]} has leverage 1: it alone fixes a parameter"
-        )
-    return spare
-
-
-@portable
-def spare_of(first: Solution, w: Array) -> Array:
-    spare = 1 - first.leverages(w)
-    return namespace(spare).where(spare <= least_pivot(w.dtype), 0, spare)
 
 
 def _residuals(first: Solution, w: Array, modified: bool) -> Array:

@@ -20,7 +20,8 @@ from jboot.inference._significance import Significance
 from jboot.regression._functions import read_numbers
 from jboot.regression._rows import check_finite
 from jboot.schemes._multipliers import DISCRETE_LAWS, MultiplierPlan
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 
 
 class _Totals(NamedTuple):

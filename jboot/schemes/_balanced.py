@@ -13,7 +13,8 @@ from jboot._arrays.portable import Array, record, take
 from jboot._arrays.samples import Sample
 from jboot._random import random_words, uniform_indices
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._traits import Traits
 

@@ -15,7 +15,8 @@ from jboot._arrays.samples import Sample
 from jboot._random import random_words, uniform_indices
 from jboot.schemes._block_length import STATIONARY_SHARE, chosen_length
 from jboot.schemes._multinomial import tally, unfused
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import SerialScheme
 from jboot.schemes._traits import UNACCELERATED, Traits
 

@@ -13,7 +13,8 @@ import scipy.special
 from jboot._arrays.portable import STATIC, Array, record, take
 from jboot._arrays.samples import Sample
 from jboot.schemes._arrangements import Arrangements, check_enumerable, count_arrangements
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._traits import Traits
 

@@ -15,7 +15,8 @@ from jboot._arrays.portable import Array, is_traced, record, take
 from jboot._arrays.samples import Independent, Sample
 from jboot._random import random_words
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._traits import Traits
 

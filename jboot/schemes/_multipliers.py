@@ -11,7 +11,8 @@ from jax import lax
 from jboot._arrays.portable import STATIC, record
 from jboot._random import random_words, standard_normals
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Resamples, Variant
+from jboot.schemes._plan import Variant
+from jboot.schemes._resamples import Resamples
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
 

@@ -15,7 +15,8 @@ from jboot._arrays.tracing import Traced, trace
 from jboot._random import typed_key
 from jboot.schemes._iid import IID
 from jboot.schemes._parametric import Parametric
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._traits import UNACCELERATED, Traits
 

@@ -15,7 +15,8 @@ from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Independent, Sample
 from jboot._arrays.tables import as_table
-from jboot.schemes._plan import Plan, Resamples
+from jboot.schemes._plan import Plan
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._simulation import Columns, DataPlan, SimulationPlan, Simulator, real_columns, widened
 from jboot.schemes._traits import UNACCELERATED, Traits

@@ -14,44 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, group_totals, namespace, pad_rows, record, take
+from jboot._arrays.portable import STATIC, Array, bucket, group_totals, namespace, pad_rows, record, take
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Address, Sample
 from jboot._random import uniform_indices
 from jboot.schemes._multinomial import FEWEST_POISSON_UNITS, poisson_cuts, tally, topped_up_poisson, unfused
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._traits import ORDINARY, Traits
-
-
-@record
-class Resamples:
-    """A batch of resamples of one sample, in one or more of several forms."""
-
-    picks: Array = None
-    """`(batch, positions)`: the unit at each position."""
-    counts: Array = None
-    """`(batch, units)`: how often each unit is taken."""
-    total: Array = None
-    """The sum of each resample's counts, if it is known without adding them up."""
-    runs: Array = None
-    """`(batch, blocks)`: entries of the plan's `run_totals`, each of which stands for a run of units."""
-    data: dict[int, Array] | None = None
-    """Simulated columns, `(batch, rows, ...)`, by their place among the sample's usable ones."""
-    is_valid: Array = None
-    """`(batch,)`, for draws by a user's code, which may go wrong."""
-
-
-def with_data(arrays: Sequence[Sequence[Array]], data: Sequence[Any]) -> list[list[Array]]:
-    """The columns of each sample, with any simulated ones of a resample in their places."""
-    pairs = zip(arrays, data, strict=True)
-    return [[(new or {}).get(place, array) for place, array in enumerate(own)] for own, new in pairs]
-
-
-def unless_invalid(values: Array, batches: Sequence[Resamples], filler: Any = np.nan) -> Array:
-    """`(batch, size)` values, but `filler` for the resamples that are not valid."""
-    for batch in batches:
-        if batch.is_valid is not None:
-            values = jnp.where(batch.is_valid[:, None], values, filler)
-    return values
 
 
 @record
@@ -301,9 +270,3 @@ class Variant(Plan):
 
     def padded(self) -> Plan:
         return self
-
-
-def bucket(n: int) -> int:
-    """The next standard size: four to a doubling, and sixteen where padding costs more than compiling."""
-    step = max(16, 2 ** ((n - 1).bit_length() - (3 if n <= 2**13 else 5)))
-    return -(-n // step) * step

@@ -18,7 +18,8 @@ from jboot._arrays.samples import Address
 from jboot._random import random_words
 from jboot.schemes._arrangements import Arrangements
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._shuffles import among_first, shuffles
 from jboot.schemes._simulation import DataPlan
 

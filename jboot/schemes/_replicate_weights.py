@@ -12,7 +12,8 @@ from jboot._arrays.libraries import is_numeric, read_array
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, take
 from jboot._arrays.samples import Sample
 from jboot._arrays.tables import as_table
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme, names_columns
 from jboot.schemes._traits import UNACCELERATED, Traits
 from jboot.schemes._units import plan_of, read_rows

@@ -14,7 +14,8 @@ from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
 from jboot._random import typed_key
-from jboot.schemes._plan import Plan, Resamples, Variant, with_data
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples, with_data
 from jboot.schemes._traits import ORDINARY, Traits
 
 Columns = Sequence[Sequence[Array]]

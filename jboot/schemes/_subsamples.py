@@ -15,7 +15,8 @@ from jboot._arrays.portable import STATIC, record
 from jboot._arrays.samples import Sample
 from jboot._random import uniform_indices
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples, Variant
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
 from jboot.schemes._shuffles import shuffles
 from jboot.schemes._traits import Traits

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, pad_rows, record
+from jboot._arrays.portable import STATIC, Array, bucket, pad_rows, record
 from jboot._random import random_words
 from jboot.schemes._arrangements import Arrangements
 from jboot.schemes._multinomial import unfused
-from jboot.schemes._plan import Plan, Resamples, Variant, bucket
+from jboot.schemes._plan import Plan, Variant
 from jboot.schemes._rearranged import FlippedPlan, PermutedPlan
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._shuffles import shuffles
 from jboot.schemes._units import plan_of
 

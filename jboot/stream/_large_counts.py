@@ -10,10 +10,11 @@ import numpy as np
 from jax import lax
 
 from jboot._arrays.checks import MAX_COUNT
-from jboot._arrays.portable import STATIC, Array, record, take
+from jboot._arrays.portable import STATIC, Array, bucket, record, take
 from jboot._random import random_words, uniform_indices
 from jboot.schemes._multinomial import MARGIN, tally, unfused
-from jboot.schemes._plan import Plan, Resamples, Variant, bucket
+from jboot.schemes._plan import Plan, Variant
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._traits import Traits
 
 _WEIGHTS_ONLY = Traits(rows=None, nests=False)

@@ -21,11 +21,12 @@ from jboot._engine.sources import draws, numbered
 from jboot._random import derive, key_words
 from jboot._status import warn
 from jboot.inference._cautions import about_run
+from jboot.inference._description import describe_run
 from jboot.inference._inversion import read_values
 from jboot.inference._result import Bootstrap
 from jboot.inference._run import Run, status_of_each
-from jboot.inference._summary import Summary, describe_run
-from jboot.schemes._plan import Resamples
+from jboot.inference._summary import Summary
+from jboot.schemes._resamples import Resamples
 from jboot.schemes._traits import Traits
 from jboot.schemes._units import plan_of
 from jboot.stream._large_counts import LargeCountsPlan

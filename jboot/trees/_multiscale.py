@@ -11,17 +11,18 @@ from jax.sharding import Mesh
 from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 
 from jboot._arrays.checks import check_choice, check_count, check_positive
+from jboot._arrays.portable import bucket
 from jboot._engine.pace import Pace
 from jboot._engine.reading import DEFAULT_COUNT
 from jboot._random import derive
 from jboot.inference._summary import Summary
-from jboot.schemes._plan import bucket
+from jboot.trees._building import build
 from jboot.trees._correction import density
-from jboot.trees._counts import Counts, Shares, Supported, known_words
+from jboot.trees._counts import Counts, known_words
 from jboot.trees._forest import Forest, Grower
 from jboot.trees._joining import METHODS
+from jboot.trees._supported import Shares, Supported
 from jboot.trees._taxa import read_taxa
-from jboot.trees._tree import build
 from jboot.trees._weights import Resized
 
 _SCALES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4)

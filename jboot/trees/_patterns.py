@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, namespace, pad_rows, record, take
+from jboot._arrays.portable import STATIC, Array, bucket, namespace, pad_rows, record, take
 from jboot.schemes._multinomial import tally, unfused
-from jboot.schemes._plan import bucket
 
 DISTANCES = ("k80", "jc69", "raw", "euclidean", "correlation")
 

@@ -10,19 +10,21 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_number
-from jboot._engine.checkpoint import digest
+from jboot._arrays.digests import digest
 from jboot._engine.pace import Pace
 from jboot._engine.reading import DEFAULT_COUNT
 from jboot._random import derive
 from jboot.inference._summary import Summary
 from jboot.schemes._plan import Plan
 from jboot.schemes._random_weights import DirichletPlan
+from jboot.trees._building import build
 from jboot.trees._correction import Correction, correct
-from jboot.trees._counts import Counts, Shares, Supported, known_words
+from jboot.trees._counts import Counts, known_words
 from jboot.trees._forest import Forest, Grower
 from jboot.trees._joining import METHODS
+from jboot.trees._supported import Shares, Supported
 from jboot.trees._taxa import read_taxa
-from jboot.trees._tree import Tree, build, by_size
+from jboot.trees._tree import Tree, by_size
 from jboot.trees._weights import Planned, is_ordinary, plan_of_sites
 
 
