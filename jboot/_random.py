@@ -15,6 +15,8 @@ import jax.scipy.special
 import numpy as np
 from jax.extend.random import threefry2x32_p
 
+from jboot._arrays.checks import check_untraced
+
 _THREEFRY = "threefry2x32"
 _HALF, _LOW_HALF = np.uint32(16), np.uint32(0xFFFF)
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -43,6 +45,12 @@ def key_words(key: Any) -> Any:
         f"key must be an int or one JAX key, got {type(key).__name__}{shape}; "
         "pass key=0 or key=jax.random.key(0), and use jax.vmap for a batch of keys"
     )
+
+
+def known_words(key: Any, what: str) -> np.ndarray:
+    """`key_words` for work that is done on the host, which is called `what`."""
+    check_untraced(words := key_words(key), what)
+    return words
 
 
 def typed_key(words: Any) -> jax.Array:

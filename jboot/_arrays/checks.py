@@ -74,6 +74,17 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def check_untraced(tree: Any, what: str, mend: str = "call it outside jit") -> None:
+    """For work whose course depends on the values."""
+    if is_traced(tree):
+        raise TypeError(f"{what} cannot run under jit, vmap or grad; {mend}")
+
+
+def check_finite(values: Any, name: str, mend: str = "drop or mend such rows") -> None:
+    if not is_traced(values) and not (finite := np.isfinite(values)).all():
+        raise ValueError(f"{name} must be finite, but holds {values[~finite][0]}; {mend}")
+
+
 def required_arguments(function: Any) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()

@@ -81,6 +81,15 @@ def read_array(value: Any, name: str) -> tuple[Array, Library]:
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("=")), NUMPY
 
 
+def read_numbers(value: Any, name: str, mend: str = "") -> tuple[Array, Library]:
+    """`read_array`, for an argument that must hold real numbers."""
+    array, library = read_array(value, name)
+    if not is_numeric(array) or array.dtype.kind == "c":
+        found = f"{type(value).__name__} of {array.dtype}" if array.ndim else repr(value)
+        raise TypeError(f"{name} must hold real numbers, got {found}" + f"; {mend}" * bool(mend))
+    return array, library
+
+
 def _read_dlpack(value: Any) -> tuple[Array, Library]:
     on_cpu = value.__dlpack_device__()[0] == 1
     array = np.array(np.from_dlpack(value) if on_cpu else np.from_dlpack(value, device="cpu"))

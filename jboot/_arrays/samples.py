@@ -112,6 +112,11 @@ class Sample:
     roles: tuple[tuple[str, Address], ...] = dataclasses.field(default=(), metadata=STATIC)
     """The columns that the scheme uses, as its "strata", "clusters" or "weights"."""
 
+    @classmethod
+    def stand_in(cls, array: Array, name: str, library: Library = NUMPY) -> "Sample":
+        """For rows that are held elsewhere, as a fit's are, or not at all."""
+        return cls((Part(array, None, library),), Structure(), name)
+
     def __len__(self) -> int:
         return len(self.parts[0])
 

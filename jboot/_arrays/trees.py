@@ -108,6 +108,10 @@ class Layout:
     structure: Structure
     slots: tuple[Slot, ...]
 
+    @classmethod
+    def vector(cls, size: int) -> "Layout":
+        return cls(Structure(), (Slot((size,)),))
+
     @functools.cached_property
     def size(self) -> int:
         return sum(slot.size for slot in self.slots)

@@ -16,7 +16,7 @@ from jboot._arrays.tracing import checked_indices
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome, call_on_each, check_unchanged, read_result, without_row_names
 from jboot._engine.devices import check_same, from_each_process, process_of, spans_processes
-from jboot._engine.loop import Job, stream
+from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.sources import Source, chosen
 from jboot.schemes._plan import Plan
@@ -82,7 +82,9 @@ class HostProgram:
     def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[Any]]:
         task = Partial(_Drawn(self.arrays is not None, self.dtype), self.plans, source.resamples)
         cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in self.plans)
-        for _, block in stream(Job(task, source.items, source.count, cells, cells), pace, threads=False):
+        for _, block in sweep_blocks(
+            Job(task, source.items, source.count, cells, cells), pace, threads=False
+        ):
             yield from zip(*itertools.starmap(_one_by_one, block), strict=True)
 
     def _caller(self) -> Callable[[Sequence[Any]], Any]:

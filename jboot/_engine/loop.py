@@ -50,7 +50,7 @@ def sweep(job: Job, pace: Pace) -> Array:
         return traceable_program(structure, chunk, job.result_cells, pace.mesh)(leaves, items)
     results = None
     with Progress(job.count, pace.progress) as progress:
-        for start, block in stream(job, pace):
+        for start, block in sweep_blocks(job, pace):
             if results is None:
                 results = np.empty((job.count, *block.shape[1:]), block.dtype)
             results[start : start + len(block)] = block
@@ -58,7 +58,7 @@ def sweep(job: Job, pace: Pace) -> Array:
     return results
 
 
-def stream(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tuple[int, Any]]:
+def sweep_blocks(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tuple[int, Any]]:
     """Each block's first number and its results in NumPy, in order. Few blocks exist at a time."""
     pace = _safe(job, pace)
     chunk, mesh, n_devices = _chunk_size(job, pace), pace.mesh, pace.n_devices

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from jax.tree_util import Partial
 
+from jboot._arrays.libraries import NUMPY, Library
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
@@ -42,6 +43,12 @@ class Setting:
     """That of a parametric model, as a statistic."""
     rows: str = dataclasses.field(default="", metadata=STATIC)
     """What to call the data in a title, if `samples` only stand in for them."""
+
+    @classmethod
+    def without_data(cls, traits: Traits, rows: str, n_omitted: int, library: Library = NUMPY) -> "Setting":
+        """That of a stream, or of a result from a file."""
+        nothing = (Sample.stand_in(np.zeros(1), "data", library),), (Plan(np.int32(1), 1),)
+        return cls(*nothing, False, n_omitted, Pace(), traits.title, traits, rows=rows)
 
     @property
     def traits(self) -> Traits:

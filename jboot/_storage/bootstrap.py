@@ -6,10 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import STATIC, Array, record, to_host
-from jboot._arrays.samples import Part, Sample
-from jboot._arrays.trees import Structure
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.sources import Source
@@ -21,12 +18,10 @@ from jboot.inference._description import describe_rows
 from jboot.inference._request import Request
 from jboot.inference._result import Bootstrap, default_method
 from jboot.inference._run import Run
-from jboot.schemes._plan import Plan
-from jboot.schemes._traits import Traits
+from jboot.schemes._traits import STUDENTIZED, Traits
 
 _NO_DATA = "a loaded result holds neither the data nor the statistic"
-_STUDENTIZED = ("studentized", "symmetric-t")
-_NEEDS = {"bca": "acceleration"} | dict.fromkeys(_STUDENTIZED, "scale")
+_NEEDS = {"bca": "acceleration"} | dict.fromkeys(STUDENTIZED, "scale")
 _READING = ("title", "has_weights", "is_exact", "stretch", "pivot_stretch", "is_recentred", "is_mirrored")
 """The traits that say how replicates are to be read."""
 
@@ -50,10 +45,10 @@ def pack(result: Bootstrap, studentized: bool | None) -> tuple[dict[str, Any], A
     has_scales = getattr(run.problem.program, "replicate_scales", None) is not None  # it was loaded
     if studentized:
         arrays |= _scales(run)
-    elif studentized is None and (has_scales or default in _STUDENTIZED):
+    elif studentized is None and (has_scales or default in STUDENTIZED):
         keep("studentized", _scales)
     methods = [m for m in run.traits.methods if m != "abc" and _NEEDS.get(m, "replicates") in arrays]
-    fallback = next(method for method in ("percentile", *methods) if method in methods)
+    fallback = "percentile" if "percentile" in methods or not methods else methods[0]
     scheme = {name: getattr(run.traits, name) for name in _READING}
     scheme |= {"default": default if default in methods else fallback, "methods": methods}
     scheme["omits_units"] = run.traits.omits_units and getattr(run.problem.program, "resamples_rows", True)
@@ -91,9 +86,7 @@ def unpack(header: dict[str, Any], arrays: Arrays) -> Bootstrap:
         nests=False,
         why_no_data=_NO_DATA,
     )
-    nothing = Sample((Part(np.zeros(1), None, NUMPY),), Structure(), "the file")
-    about = header["n_omitted"], Pace(), traits.title, traits
-    setting = Setting((nothing,), (Plan(np.int32(1), 1),), False, *about, rows=header["rows"])
+    setting = Setting.without_data(traits, header["rows"], header["n_omitted"])
     kept = (arrays.get(name) for name in ("acceleration", "scale", "replicate_scales"))
     program = _Stored(*kept, header["engine"] == "host")  # type: ignore[call-arg,arg-type]
     problem = Problem(setting, program, arrays["estimate"], _Named(form.name), form.layout, form.precision)

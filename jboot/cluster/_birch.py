@@ -6,13 +6,14 @@ import numpy as np
 
 from jboot._arrays.checks import check_count, check_number
 from jboot._arrays.portable import pad_rows
+from jboot._random import known_words
 from jboot.cluster._features import Features
 from jboot.cluster._groups import Groups
 from jboot.cluster._kmeans import fit_kmeans
 from jboot.cluster._lloyd import refine
-from jboot.cluster._points import MOST_CLUSTERS, Points, known_words
+from jboot.cluster._points import MOST_CLUSTERS, Points
 from jboot.cluster._result import Clustering, finish
-from jboot.cluster._tree import Tree
+from jboot.cluster._tree import FeatureTree
 from jboot.cluster._ward import check_room, ward
 
 _MOST_GROUPS = 2 * MOST_CLUSTERS
@@ -45,10 +46,10 @@ def birch(
     >>> sorted(jb.cluster.birch([0, 1, 2, 10, 12], 2).centers.tolist())
     [[1.0], [11.0]]
     """
-    points, words = Points.read(X), known_words(key)
+    points, words = Points.read(X), known_words(key, "clustering")
     k, n_steps = points.check_k(k), check_count(n_steps, "n_steps", least=0)
     most, branching = _read_most(max_groups, k, 1024), check_count(branching, "branching", least=3)
-    tree = Tree(_no_groups(points), most, _read_threshold(threshold), branching=min(branching, most))
+    tree = FeatureTree(_no_groups(points), most, _read_threshold(threshold), branching=min(branching, most))
     _condense(tree, points, k, words)
     centers = pad_rows(ward(tree.features, k).centers, k, repeat=True)
     centers, labels, cost, n_steps = refine(points, centers, n_steps)
@@ -78,7 +79,7 @@ def birch_kmeans(
     >>> sorted(jb.cluster.birch_kmeans([0, 1, 2, 10, 12], 2, key=0).centers.tolist())
     [[1.0], [11.0]]
     """
-    points, words = Points.read(X), known_words(key)
+    points, words = Points.read(X), known_words(key, "clustering")
     k, n_steps = points.check_k(k), check_count(n_steps, "n_steps", least=0)
     size = None if max_size is None else check_count(max_size, "max_size")
     most = _read_most(max_groups, k, max(256, 4 * len(points) // (size or len(points))))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_count, check_flag, check_memory
+from jboot._random import known_words
 from jboot.cluster._dissimilarity import Measure, checked, read_metric
-from jboot.cluster._points import Points, known_words
+from jboot.cluster._points import Points
 from jboot.cluster._representatives import representatives as central_rows
 from jboot.cluster._result import Clustering, finish
 from jboot.cluster._swaps import Table, default_neighbors, descend
@@ -50,7 +51,7 @@ def clarans(
     >>> found.medoids.tolist(), found.cost
     ([1, 4], 5.0)
     """
-    points, words = Points.read(X), known_words(key)
+    points, words = Points.read(X), known_words(key, "clustering")
     k, n_starts, n = points.check_k(k), check_count(n_starts, "n_starts"), len(points)
     max_neighbors = None if max_neighbors is None else check_count(max_neighbors, "max_neighbors")
     measure, generator = read_metric(metric, points.width), np.random.default_rng(words)

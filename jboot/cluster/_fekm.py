@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_number
+from jboot._random import known_words
 from jboot.cluster._features import Features
 from jboot.cluster._kmeans import fit_kmeans
 from jboot.cluster._lloyd import assign, assign_all, has_settled, refine
-from jboot.cluster._points import MOST_CLUSTERS, Points, known_words
+from jboot.cluster._points import MOST_CLUSTERS, Points
 from jboot.cluster._result import Clustering, finish
 from jboot.cluster._stages import Survey, boundary_room, foresee
 from jboot.cluster._ward import ward
@@ -52,7 +53,7 @@ def fekm(
     >>> jb.cluster.fekm([0, 1, 2, 10, 12], 2, init=[0, 1], key=0).centers.tolist()
     [[1.0], [11.0]]
     """
-    points, words = Points.read(X), known_words(key)
+    points, words = Points.read(X), known_words(key, "clustering")
     k, max_steps = points.check_k(k), check_count(max_steps, "max_steps")
     if not 0 <= (tolerance := check_number(tolerance, "tolerance")) < 1:
         raise ValueError(f"tolerance is a share of a radius and must lie in [0, 1), got {tolerance:g}")

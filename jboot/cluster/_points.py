@@ -6,23 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import MAX_COUNT, check_count
+from jboot._arrays.checks import MAX_COUNT, check_count, check_untraced
 from jboot._arrays.libraries import NUMPY, Library, is_numeric, read_array
-from jboot._arrays.portable import is_traced
 from jboot._arrays.samples import read_sample
 from jboot._arrays.tables import as_table
-from jboot._random import key_words
 
 MOST_CLUSTERS = 2**13
 _CHUNK_CELLS = 2**19
 _LARGEST = 1e100
 """Squares of larger numbers, times counts, could overflow."""
-
-
-def known_words(key: Any) -> np.ndarray:
-    if is_traced(words := key_words(key)):
-        raise TypeError("key is traced, but clustering cannot run under jit, vmap or grad; pass an int")
-    return words
 
 
 @dataclasses.dataclass(eq=False)
@@ -37,8 +29,7 @@ class Points:
     @classmethod
     def read(cls, value: Any, name: str = "X") -> "Points":
         array, library, columns = _as_array(value, name)
-        if is_traced(array):
-            raise TypeError(f"{name} is traced, but clustering cannot run under jit, vmap or grad")
+        check_untraced(array, "clustering")
         if array.ndim not in (1, 2):
             found = f"shape {array.shape}" if array.ndim else type(value).__name__
             raise ValueError(

@@ -8,22 +8,22 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jboot._arrays.checks import check_count, check_memory
+from jboot._arrays.checks import check_count, check_memory, check_untraced
 from jboot._arrays.libraries import Library, read_array
-from jboot._arrays.portable import STATIC, Array, is_traced, record
+from jboot._arrays.portable import STATIC, Array, record
 from jboot._arrays.precision import DOUBLE
 from jboot._arrays.samples import read_sample
-from jboot._arrays.trees import Layout, Slot, Structure
+from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome
 from jboot._engine.host import HostProgram
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
 from jboot._engine.sources import draws
-from jboot._random import derive, typed_key
+from jboot._random import derive, known_words, typed_key
 from jboot._status import warn
 from jboot.cluster._kmeans import N_STARTS, fit_kmeans
 from jboot.cluster._labels import clusters_of, read_labels
-from jboot.cluster._points import Points, known_words
+from jboot.cluster._points import Points
 from jboot.cluster._refits import HostClusterer, KMeansRefits, is_clusterer
 from jboot.inference._cautions import about_error, share
 from jboot.inference._summary import Summary, Tabular
@@ -109,10 +109,9 @@ def stability(
     >>> jb.cluster.stability(x, lambda rows: rows > 25, key=0).jaccard.tolist()
     [1.0, 1.0]
     """
-    count, words = check_count(n_resamples, "n_resamples", least=2), known_words(key)
+    count, words = check_count(n_resamples, "n_resamples", least=2), known_words(key, "clustering")
     pace = Pace.read(batch_size, mesh, progress)
-    if is_traced(X):
-        raise TypeError("X is traced, but clustering cannot run under jit, vmap or grad")
+    check_untraced(X, "clustering")
     if is_clusterer(clusterer):
         if n_starts is not None:
             raise ValueError("n_starts applies only to k-means, where clusterer is a number; leave it out")
@@ -150,7 +149,7 @@ def _on_host(clusterer: HostClusterer, labels: Any, words: np.ndarray, count: in
     plan = plan_of(len(every), "X")
     labels = clusterer.labels(every) if labels is None else read_labels(labels, len(every), "labels")
     names, codes = _original(labels, count)
-    dtype, layout = np.dtype(np.float64), Layout(Structure(), (Slot((len(names),)),))
+    dtype, layout = np.dtype(np.float64), Layout.vector(len(names))
     program = HostProgram(
         (plan,), (read_sample(every),), None, clusterer.comparison(codes, len(names)), dtype
     )

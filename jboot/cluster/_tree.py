@@ -11,7 +11,7 @@ from jboot.cluster._groups import Groups
 
 
 @dataclasses.dataclass(eq=False)
-class Tree(Groups):
+class FeatureTree(Groups):
     """The groups are the leaf entries. The feature of a node is the sum of its children's."""
 
     branching: int = 50

@@ -42,7 +42,7 @@ def acceleration(problem: Problem) -> Acceleration:
         if isinstance(problem.program, Supplied):
             if (value := problem.program.acceleration(is_large=is_large)) is not None:
                 return Acceleration(value)
-        elif is_large and not _has_closed_form(problem) and is_differentiable(problem):
+        elif is_large and not _formula_serves(problem) and is_differentiable(problem):
             value = problem.of_sample(influence_acceleration)
             if is_traced(value):
                 return Acceleration(jnp.where(jnp.isnan(value), 0, value))
@@ -60,7 +60,7 @@ def of_score(problem: Problem, source: Source) -> Acceleration:
         return Acceleration(moments(values, score.estimate).skewness[order] / 6)
 
 
-def _has_closed_form(problem: Problem) -> bool:
+def _formula_serves(problem: Problem) -> bool:
     """Whether each unit can be left out by a formula. Means of many units would lose it to rounding."""
     program, n_units = problem.program, max(plan.capacity for plan in problem.setting.plans)
     if not isinstance(program, BuiltinProgram):
@@ -107,11 +107,11 @@ def _order(plan: Plan, shuffle: bool) -> Array:
 def _jackknife(problem: Problem, sample: int) -> tuple[Array, _Groups]:
     """The statistic without each group of one sample."""
     plan, program = problem.setting.plans[sample], problem.program
-    groups = _groups(plan.stratum_sizes, singly=_has_closed_form(problem))
+    groups = _groups(plan.stratum_sizes, singly=_formula_serves(problem))
     if not len(groups.size):
         return problem.estimate[None][:0], groups
     order = _order(plan, shuffle=groups.size.max() > 1)
-    if isinstance(program, BuiltinProgram) and _has_closed_form(problem):
+    if isinstance(program, BuiltinProgram) and _formula_serves(problem):
         return take(without_each(program, sample=sample), take(order, groups.start)), groups
     groups = _Groups(*(array[np.argsort(groups.size, kind="stable")] for array in groups))
     values = [

@@ -61,6 +61,10 @@ def about_masses(run: Run, fewest: int) -> str:
     )
 
 
+def about_omitted(count: int) -> tuple[str, ...]:
+    return (f"Rows omitted for missing values: {count:,}.",) if count else ()
+
+
 def about_error(error: Exception | None) -> str:
     return "" if error is None else f" The first error was {type(error).__name__}: {error}."
 

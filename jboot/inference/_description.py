@@ -2,7 +2,7 @@
 
 from jboot._arrays.portable import to_host
 from jboot._engine.problem import Setting
-from jboot.inference._cautions import about_run
+from jboot.inference._cautions import about_omitted, about_run
 from jboot.inference._intervals import bounds
 from jboot.inference._request import Request
 from jboot.inference._run import Run
@@ -37,12 +37,14 @@ def describe_run(run: Run) -> str:
     return f"{setting.title} of {describe_rows(setting)}: {run.count:,} {amount}"
 
 
-def summarise(run: Run, request: Request, extra_notes: tuple[str, ...] = ()) -> Summary:
-    (limits, _), notes = bounds(run, request)
-    found, n_omitted = run.moments, run.problem.setting.n_omitted
-    omitted = [f"Rows omitted for missing values: {n_omitted:,}."] if n_omitted else []
+def summarise(run: Run, request: Request | None, extra_notes: tuple[str, ...] = ()) -> Summary:
+    """Without a request, the table has no interval."""
+    found, notes = run.moments, [*about_omitted(run.problem.setting.n_omitted), *about_run(run)]
     columns = {"estimate": to_host(run.estimate), "bias": found.bias, "standard_error": found.standard_error}
-    columns |= {"low": limits[0], "high": limits[1]}
-    all_notes = (*omitted, *about_run(run), *notes, *extra_notes)
-    headings = "estimate", "bias", "std. error", f"{describe_interval(request)} low", "high"
-    return Summary(describe_run(run), headings, run.labels, columns, all_notes)
+    headings: tuple[str, ...] = "estimate", "bias", "std. error"
+    if request is not None:
+        (limits, _), cautions = bounds(run, request)
+        columns |= {"low": limits[0], "high": limits[1]}
+        headings += f"{describe_interval(request)} low", "high"
+        notes += cautions
+    return Summary(describe_run(run), headings, run.labels, columns, (*notes, *extra_notes))

@@ -9,7 +9,7 @@ from jboot._arrays.checks import check_count, check_number, check_positive, chec
 from jboot.inference._intervals import bounds
 from jboot.inference._quantiles import normal_quantile
 from jboot.inference._request import Request
-from jboot.inference._run import Run, resample
+from jboot.inference._run import Run
 
 _FEWEST_TO_JUDGE = 199
 _MOST_GROWTH, _MARGIN = 16, 1.1
@@ -66,16 +66,6 @@ def shortfall(run: Run, request: Request | None, precision: Any) -> float:
     return max(ratio, (max(_FEWEST_TO_JUDGE, round(5 / tail) - 1) - 0.5) / run.count)
 
 
-def extended_until(
-    run: Run, request: Request | None, precision: Any, most: int
-) -> tuple[Run, Any, list[str]]:
-    """The run, the first error of its statistic, and anything to say."""
-    error = None
-    while (ratio := shortfall(run, request, precision)) > 1:
-        if run.count >= most:
-            needed = f"{ratio * run.count:,.0f}"
-            return run, error, [f"The precision needs about {needed} resamples, but max_resamples={most:,}."]
-        count = min(math.ceil(run.count * min(_MARGIN * ratio, _MOST_GROWTH)), most)
-        run, raised = resample(run.problem, run.words, count - run.count, run)
-        error = error or raised
-    return run, error, []
+def next_count(count: int, shortfall: float, most: int) -> int:
+    """A little more than seems needed, but not so many that a poor guess would be dear."""
+    return min(math.ceil(count * min(_MARGIN * shortfall, _MOST_GROWTH)), most)

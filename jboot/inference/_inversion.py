@@ -6,7 +6,7 @@ import numpy as np
 
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, to_host
-from jboot._arrays.trees import Layout, Slot, Structure, ravel
+from jboot._arrays.trees import Layout, ravel
 from jboot.inference import _limits
 from jboot.inference._cautions import which
 from jboot.inference._intervals import law_for
@@ -27,7 +27,7 @@ def read_values(given: Any, name: str, run: Run) -> Array:
     if by_label and sorted(by_label) == sorted(run.labels):
         given, layout = (
             [by_label[label] for label in run.labels],
-            Layout(Structure(), (Slot((layout.size,)),)),
+            Layout.vector(layout.size),
         )
     try:
         is_one = not isinstance(given, dict | tuple | list) and np.ndim(given) == 0

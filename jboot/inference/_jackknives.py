@@ -20,7 +20,7 @@ from jboot._engine.traces import shortened
 from jboot._random import key_words
 from jboot._status import warn
 from jboot.inference import _jackknife_rules as rules
-from jboot.inference._cautions import is_fixed, which
+from jboot.inference._cautions import about_omitted, is_fixed, which
 from jboot.inference._curvature import check_smooth, second_order_bias
 from jboot.inference._description import describe_rows
 from jboot.inference._form import form_of
@@ -131,8 +131,7 @@ def jackknife(
     title = f"Jackknife of {describe_rows(setting, 'groups')}: {method}" + (
         f", {100 * trim:g}% trimmed" if trim else ""
     )
-    omitted = [f"Rows omitted for missing values: {setting.n_omitted:,}."] * bool(setting.n_omitted)
-    about = form_of(problem), title, found.spread, degrees, (*omitted, *notes)
+    about = form_of(problem), title, found.spread, degrees, (*about_omitted(setting.n_omitted), *notes)
     return Jackknife(problem.estimate, found.changes, found.bias, error, *about)
 
 

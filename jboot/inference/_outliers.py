@@ -9,7 +9,7 @@ from jboot._arrays.checks import check_count
 from jboot._arrays.portable import is_traced
 from jboot._engine.binding import bind
 from jboot._engine.pace import Pace
-from jboot._engine.reading import DEFAULT_COUNT, read_setting
+from jboot._engine.reading import read_setting
 from jboot._random import key_words
 from jboot.inference._drawing import draw
 from jboot.inference._result import Bootstrap, finish
@@ -56,7 +56,7 @@ def outlier_check(
     k: int | None = None,
     *,
     key: Any = None,
-    n_resamples: int = DEFAULT_COUNT,
+    n_resamples: int = 9999,
     nan_policy: str = "raise",
 ) -> OutlierCheck:
     """Bootstrap the mean of one column less its mean without `k` values at each end (Singh and Xie 2003).

@@ -15,7 +15,6 @@ from jboot._engine.binding import bind_as_drawn
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Setting
-from jboot._engine.reading import DEFAULT_COUNT
 from jboot._random import typed_key
 from jboot._status import warn
 from jboot.inference._cautions import about_error, is_fixed, share, which
@@ -34,7 +33,7 @@ def permutation_test(
     statistic: Callable[..., Any],
     *,
     key: Any = None,
-    n_resamples: int = DEFAULT_COUNT,
+    n_resamples: int = 9999,
     alternative: str = "two-sided",
     kind: str | None = None,
     strata: Any = None,

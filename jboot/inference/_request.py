@@ -7,11 +7,10 @@ import numpy as np
 from jboot._arrays.checks import check_choice, check_count, check_flag, check_share
 from jboot._arrays.portable import Array, namespace
 from jboot.inference._transforms import Transform, read_transform
-from jboot.schemes._traits import METHODS
+from jboot.schemes._traits import METHODS, STUDENTIZED
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 _OTHER_NAMES = {"hybrid": "basic", "symmetric_t": "symmetric-t"}
-_STUDENTIZED = ("studentized", "symmetric-t")
 _N_INNER = 100
 
 
@@ -44,7 +43,7 @@ class Request(NamedTuple):
         check_choice(method, "method", METHODS)
         level = check_share(level, "level")
         check_choice(alternative, "alternative", ALTERNATIVES)
-        if method not in _STUDENTIZED and not (variance is None and n_inner is None):
+        if method not in STUDENTIZED and not (variance is None and n_inner is None):
             raise ValueError(f"variance and n_inner apply to studentized intervals, not to method={method!r}")
         if not (variance is None or isinstance(variance, str) or callable(variance)):
             raise TypeError(
@@ -61,7 +60,7 @@ class Request(NamedTuple):
 
     @property
     def is_studentized(self) -> bool:
-        return self.method in _STUDENTIZED
+        return self.method in STUDENTIZED
 
     @property
     def is_symmetric(self) -> bool:

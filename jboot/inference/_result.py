@@ -1,7 +1,8 @@
 """`Bootstrap`: one run, which many analyses read."""
 
+import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from jboot.inference._cautions import about_run
 from jboot.inference._description import describe_method, summarise
 from jboot.inference._diagnosis import Diagnosis, diagnose
 from jboot.inference._drawing import draw
-from jboot.inference._enough import extended_until, shortfall
+from jboot.inference._enough import next_count, shortfall
 from jboot.inference._intervals import Interval, bounds, interval_of
 from jboot.inference._inversion import pvalue_at
 from jboot.inference._pivots import PivotCheck, pivot_check
@@ -178,10 +179,12 @@ class Bootstrap(Readings):
         request = self._request(method, transform=transform, variance=variance)
         return pivot_check(self._with_data("pivot_check"), request, n_outer, n_inner)
 
-    def extend(self, n_more: int) -> "Bootstrap":
+    def extend(self, n_more: int) -> Self:
         """A new result with more replicates, the same as if all had been asked for at first."""
-        earlier = self._extendable("extend")
-        return finish(*resample(earlier.problem, earlier.words, check_count(n_more, "n_more"), earlier))
+        self._check_extends("extend")
+        longer, error = self._extended(check_count(n_more, "n_more"))
+        warn(longer._cautions(error))
+        return longer
 
     def resamples_needed(
         self, precision: float, method: str | None = None, level: float | None = 0.95, **options: Any
@@ -202,14 +205,20 @@ class Bootstrap(Readings):
         *,
         max_resamples: int = 10**7,
         **options: Any,
-    ) -> "Bootstrap":
+    ) -> Self:
         """Extend the run until it has the precision of `resamples_needed`, or warn at `max_resamples`."""
         self._check_known("extend_until")
         request = self._target(method, level, options)
         most = check_count(max_resamples, "max_resamples")
-        run, error, notes = extended_until(self._extendable("extend_until"), request, precision, most)
-        warn([*about_run(run, error), *notes])
-        return Bootstrap(run)
+        self._check_extends("extend_until")
+        longer, first_error = self, None
+        while (ratio := shortfall(longer._run, request, precision)) > 1 and longer.n_resamples < most:
+            longer, error = longer._extended(next_count(longer.n_resamples, ratio, most) - longer.n_resamples)
+            first_error = first_error or error
+        needed = ratio * longer.n_resamples
+        note = f"The precision needs about {needed:,.0f} resamples, but max_resamples={most:,}."
+        warn(longer._cautions(first_error) + [note] * (ratio > 1))
+        return longer
 
     def jackknife_after_bootstrap(self) -> JackknifeAfterBootstrap:
         """How much each row or cluster moves the replicates, from the resamples that happen to lack it."""
@@ -259,12 +268,18 @@ class Bootstrap(Readings):
             raise ValueError("level=None asks about the standard error, which takes no method or options")
         return None if level is None else self._request(method, level, **options)
 
-    def _extendable(self, name: str) -> Run:
+    def _check_extends(self, name: str) -> None:
         run = self._with_data(name)
         if run.traits.why_final:
             raise ValueError(f"{name}() cannot add to this run: {run.traits.why_final}")
         run.problem.check_unchanged()
-        return run
+
+    def _extended(self, count: int) -> tuple[Self, Exception | None]:
+        run, error = resample(self._run.problem, self._run.words, count, self._run)
+        return dataclasses.replace(self, _run=run), error
+
+    def _cautions(self, error: Exception | None) -> list[str]:
+        return about_run(self._run, error)
 
     def _significance(self, statistic: Array, pvalue: Array, alternative: str, rule: str) -> Significance:
         found, is_exact = (self._shaped(statistic), self._shaped(pvalue)), self._run.traits.is_exact
@@ -272,6 +287,8 @@ class Bootstrap(Readings):
 
     def _table(self) -> Summary:
         """A repr must not fail for want of a jackknife, nor call a slow statistic more than the run did."""
+        if not self._run.traits.methods:
+            return summarise(self._run, None, (f"There is no interval, as {self._run.traits.reason}.",))
         run, notes, request = self._run, [], self._request(None)
         is_costly = (
             run.problem.on_host and sum(plan.capacity for plan in run.problem.setting.plans) > run.count

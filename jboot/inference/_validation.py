@@ -13,7 +13,7 @@ from jboot._arrays.pooling import free_columns
 from jboot._arrays.portable import Array, is_traced, take
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import Independent, Sample, read_sample
-from jboot._arrays.trees import Layout, Slot, Structure
+from jboot._arrays.trees import Layout, Structure
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.calls import Outcome, call_on_each, read_result
 from jboot._engine.pace import Pace
@@ -115,7 +115,7 @@ def _by_rows(predict: Any, sample: Sample, split: Folds, dtype: np.dtype, show: 
             )
         return np.pad(found, (0, width - len(test)))
 
-    count, layout = split.plan.capacity, Layout(Structure(), (Slot((width,)),))
+    count, layout = split.plan.capacity, Layout.vector(width)
     found = call_on_each(call, range(count), count, layout, dtype, show)
     if found.error is not None and found.status.all():
         raise found.error

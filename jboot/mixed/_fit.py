@@ -10,11 +10,13 @@ from jax.sharding import Mesh
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count, check_flag
 from jboot._arrays.portable import STATIC, Array, is_traced, record
+from jboot._arrays.samples import Sample
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.reading import count_of
 from jboot._status import warn
+from jboot.inference._cautions import about_omitted
 from jboot.inference._summary import Summary
 from jboot.mixed._confounding import about_confounding
 from jboot.mixed._estimates import Estimates, Names
@@ -22,7 +24,7 @@ from jboot.mixed._model import Model, Whitened
 from jboot.mixed._reading import from_arrays, from_formula
 from jboot.mixed._refits import Refits
 from jboot.mixed._result import MixedBootstrap, run_refits
-from jboot.mixed._schemes import Units, plan_of_cases, plan_of_errors, sample_of, traits_of
+from jboot.mixed._schemes import Units, plan_of_errors, plan_of_pairs, traits_of
 from jboot.mixed._statistic import bind, reads_components
 from jboot.mixed._structure import arrange
 from jboot.regression._design import Design
@@ -100,26 +102,23 @@ class MixedFit(Estimates):
             refits = Refits((plan,), self._centred(), marginal, root, solution, traced, host, layout.size)
         is_on_boundary = of_components and self.on_boundary
         traits = traits_of(plan, name, is_of_params=statistic is None, is_on_boundary=is_on_boundary)
-        sample = sample_of(marginal[:, 0], form.library)
+        sample = Sample.stand_in(marginal[:, 0], "the fit", form.library)
         setting = Setting((sample,), (plan,), False, self.n_omitted, pace, traits.title, traits)
         problem = Problem(setting, refits, estimate, statistic or params, layout, form.precision)
         caution = _WILD_COMPONENTS if name == "wild" and of_components else ""
-        return run_refits(problem, words, count_of(setting, count), caution, checkpoint=checkpoint)
+        result, error = run_refits(problem, words, count_of(setting, count), caution, checkpoint=checkpoint)
+        warn(result._cautions(error))
+        return result
 
     def _plan(self, scheme: Any, name: str, count: int) -> Plan:
         if name == "pairs":
-            return plan_of_cases(scheme, self._units, self._model, count, self._form.precision)
+            return plan_of_pairs(scheme, self._units, self._model, count, self._form.precision)
         return plan_of_errors(scheme, name, self._units, self._solution, self._whitened)
 
     def _centred(self) -> Model:
         """The model whose prediction is this fit's fixed part."""
         prediction = self._solution.fitted + self._solution.residuals - self._whitened.marginal[:, 0]
         return dataclasses.replace(self._model, params=self._params, prediction=prediction)
-
-    def _check_sound(self, name: str) -> None:
-        self._check_single(name)
-        if not is_traced(self._status) and not self.converged:
-            raise ValueError(f"{name}() needs a fit that converged. {self._failure()}")
 
     def _table(self, title: str = "", notes: tuple[str, ...] = ()) -> Summary:
         components = {name: float(value) for name, value in self.components.items()}
@@ -129,8 +128,7 @@ class MixedFit(Estimates):
         notes += (f"{criterion} log-likelihood {float(self.log_likelihood):.3f}, ICC {float(self.icc):.3f}.",)
         if self.on_boundary:
             notes += ("The fit is on the boundary: a variance is zero, or effects are perfectly correlated.",)
-        if self.n_omitted:
-            notes += (f"Rows omitted for missing values: {self.n_omitted:,}.",)
+        notes += about_omitted(self.n_omitted)
         levels = ", ".join(f"{len(own):,} levels of {name}" for name, own in self._names.levels.items())
         return super()._table(
             f"Mixed model of {len(self._units.rows):,} rows, {levels}", notes + self._cautions

@@ -21,7 +21,7 @@ from jboot.inference._pvalues import RULES, pvalues
 from jboot.inference._significance import Significance
 from jboot.mixed._fit import MixedFit
 from jboot.mixed._model import Model
-from jboot.mixed._simulation import Simulation
+from jboot.mixed._simulation import ErrorsPlan
 from jboot.mixed._structure import are_same_groups
 from jboot.regression._linear import LinearFit
 from jboot.regression._schemes import Parametric
@@ -95,7 +95,7 @@ def likelihood_ratio_test(
         else:
             smaller, errors = _Linear(null._first.jacobian, full._model.scale, reml), null._first.residuals
             deviance, deviation = smaller.deviance(errors[:, None]), smaller.deviation(errors[:, None])
-            plan = Simulation.over(plan_of(len(errors), "the fit"), deviation=deviation)
+            plan = ErrorsPlan.over(plan_of(len(errors), "the fit"), deviation=deviation)
         source, model = draws(words, [plan], count), larger._model
         task = Partial(_ratios, smaller, _Mixed(model, larger._whitened.root), plan, source.resamples)
         each = sweep(Job(task, source.items, count, model.columns.cells, 1), pace)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jboot._arrays.checks import check_finite
 from jboot._arrays.libraries import Library, common_library
 from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._arrays.precision import Precision, choose_precision
@@ -29,8 +30,7 @@ def read_floats(*named: tuple[str, Any]) -> tuple[list[Array], Precision, Librar
             )
             array = namespace(*columns).stack(columns, axis=-1) if is_frame else columns[0]
             arrays.append(array[0, ...] if scalar else array)
-        if not is_traced(array) and not np.isfinite(array).all():
-            raise ValueError(f"{sample.name} must be finite, but holds {array[~np.isfinite(array)][0]}")
+        check_finite(array, sample.name, "correct it")
     return arrays, precision, common_library([sample.library for sample in samples])
 
 

@@ -11,13 +11,13 @@ from jax.tree_util import Partial
 from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._arrays.trees import ravel
 from jboot._engine.calls import Outcome, check_unchanged
-from jboot._engine.loop import Job, stream, sweep
+from jboot._engine.loop import Job, sweep, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
 from jboot._engine.sources import Source
 from jboot._engine.supplied import Supplied
 from jboot.mixed._model import Model, Solution
-from jboot.mixed._simulation import Simulation
+from jboot.mixed._simulation import ErrorsPlan
 from jboot.regression._refits import split_status, with_status
 from jboot.regression._statistic import OnHost
 from jboot.schemes._multipliers import MultiplierPlan
@@ -47,7 +47,7 @@ class Refits(Supplied):
 
     @property
     def resamples_rows(self) -> bool:
-        return not isinstance(self.plans[0], Simulation | MultiplierPlan)
+        return not isinstance(self.plans[0], ErrorsPlan | MultiplierPlan)
 
     def check_unchanged(self, estimate: Array) -> None:
         if (host := self.host) is not None:
@@ -75,7 +75,7 @@ class Refits(Supplied):
 
     def solve(self, resamples: Resamples) -> Solution:
         [plan], model = self.plans, self.model
-        if isinstance(plan, Simulation):
+        if isinstance(plan, ErrorsPlan):
             return model.solve(plan.errors(model.columns, resamples), self.root)[0]
         counts = unless_invalid(plan.counts(resamples).astype(self.root.dtype), [resamples])
         w = plan.row_weights(counts).T
@@ -93,7 +93,7 @@ class Refits(Supplied):
         values = np.full((source.count, self.size + 1), np.nan, self.root.dtype)
         status, first_error = np.zeros(source.count, np.int8), None
         with Progress(source.count, pace.progress) as progress:
-            for start, block in stream(self._job(_whole, host.params.layout.size, source), pace):
+            for start, block in sweep_blocks(self._job(_whole, host.params.layout.size, source), pace):
                 (fits, codes, _), place = split_status(block), slice(start, start + len(block))
                 is_fitted = codes == 0
                 values[place, -1] = fits[:, -1]

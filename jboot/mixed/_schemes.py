@@ -5,23 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import NUMPY, Library
-from jboot._arrays.portable import Array, root
+from jboot._arrays.portable import root
 from jboot._arrays.precision import Precision
-from jboot._arrays.samples import Part, Sample
-from jboot._arrays.trees import Structure
 from jboot.mixed._model import Model, Solution, Whitened
-from jboot.mixed._simulation import Simulation, reflated
+from jboot.mixed._simulation import ErrorsPlan, reflated
 from jboot.mixed._structure import Factor, lies_within
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import Wild
+from jboot.regression._schemes import Wild, plan_of_fit
 from jboot.schemes._multipliers import MultiplierPlan
 from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import Scheme
-from jboot.schemes._traits import ORDINARY, Traits
+from jboot.schemes._traits import ORDINARY, STUDENTIZED, Traits
 from jboot.schemes._units import plan_of
 
-_STUDENTIZED = ("studentized", "symmetric-t")
 _ON_BOUNDARY = (
     "the fit is on the boundary, where a variance component's replicates lie on one side of its estimate, "
     "so limits that are reflected, symmetric or corrected for bias would leave its range or collapse"
@@ -60,23 +56,17 @@ _CROSSED = (
 )
 
 
-def sample_of(values: Array, library: Library = NUMPY) -> Sample:
-    """What stands for the fit's rows in the engine."""
-    return Sample((Part(values, None, library),), Structure(), "the fit")
-
-
-def plan_of_cases(scheme: Scheme, units: Units, model: Model, count: int, precision: Precision) -> Plan:
+def plan_of_pairs(scheme: Scheme, units: Units, model: Model, count: int, precision: Precision) -> Plan:
     if (n_nested := model.shape.n_nested) < len(units.factors):
         raise ValueError(_CROSSED.format("pairs", units.factors[n_nested].name, units.factors[0].name))
     if scheme._needs_order():
         raise TypeError(
             f"a mixed model draws whole groups, which {type(scheme).__name__} cannot; use 'pairs'"
         )
-    labels, samples = {"clusters": units.clusters(scheme, "pairs")}, [sample_of(model.has_company)]
+    labels = {"clusters": units.clusters(scheme, "pairs")}
     if (strata := getattr(scheme, "strata", None)) is not None:
         labels["strata"] = units.rows.labels(strata, "strata")
-    plans = scheme._together(samples, [scheme._plan(samples[0], labels)], False, count)
-    return plans[0].ready(plans, samples, precision)[0].for_weights()
+    return plan_of_fit(scheme, model.has_company, labels, count, precision)
 
 
 def plan_of_errors(scheme: Any, name: str, units: Units, solution: Solution, whitened: Whitened) -> Plan:
@@ -90,7 +80,7 @@ def plan_of_errors(scheme: Any, name: str, units: Units, solution: Solution, whi
     deviation, pools = root(solution.residual_variance), None
     if name == "residual":
         pools = reflated(solution, whitened)
-    return Simulation.over(plan_of(n_rows, "the fit"), deviation=deviation, root=whitened.root, pools=pools)
+    return ErrorsPlan.over(plan_of(n_rows, "the fit"), deviation=deviation, root=whitened.root, pools=pools)
 
 
 def traits_of(plan: Plan, name: str, *, is_of_params: bool, is_on_boundary: bool) -> Traits:
@@ -101,7 +91,7 @@ def traits_of(plan: Plan, name: str, *, is_of_params: bool, is_on_boundary: bool
     if name != "pairs" and not (is_of_params and is_symmetric):
         refused["bca"] = "BCa's acceleration is known only for the fixed effects under symmetric errors"
     if name != "pairs" and not is_of_params:
-        refused |= dict.fromkeys(_STUDENTIZED, "only the fixed effects have standard errors to studentize by")
+        refused |= dict.fromkeys(STUDENTIZED, "only the fixed effects have standard errors to studentize by")
     if is_on_boundary and traits.stretch == 1 and "percentile" in traits.methods:
         refused = {method: _ON_BOUNDARY for method in traits.methods if method != "percentile"}
     methods = tuple(method for method in traits.methods if method not in refused)

@@ -17,7 +17,7 @@ from jboot.schemes._resamples import Resamples
 
 
 @record
-class Simulation(Variant):
+class ErrorsPlan(Variant):
     """A resample is only its seed, which becomes errors once it meets a model's columns."""
 
     deviation: Array = None

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jboot._arrays.libraries import read_numbers
 from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._arrays.trees import Layout, Structure, flatten, ravel
-from jboot.regression._functions import read_numbers
 
 _SHAPE = "each None, a number, or shaped like start"
 
@@ -33,7 +33,7 @@ def read_bounds(bounds: Any, start: Array, layout: Layout) -> tuple[Array, Array
 def _flat(bound: Any, unbounded: float, layout: Layout, dtype: np.dtype) -> Array:
     try:
         arrays = [
-            read_numbers(unbounded if x is None else x, "bounds") for x in _spread(bound, layout.structure)
+            read_numbers(unbounded if x is None else x, "bounds")[0] for x in _spread(bound, layout.structure)
         ]
         pairs = zip(arrays, layout.slots, strict=True)
         return ravel([namespace(array).broadcast_to(array, slot.shape) for array, slot in pairs], dtype)

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from jboot._arrays.checks import check_finite
 from jboot._arrays.libraries import common_library
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import Precision, choose_precision
@@ -14,15 +15,7 @@ from jboot.inference._form import Form
 from jboot.regression._formula import read_formula
 from jboot.regression._functions import MOST_PARAMETERS
 from jboot.regression._points import Points, numeric_predictors
-from jboot.regression._rows import (
-    Rows,
-    check_enough,
-    check_finite,
-    choose_rows,
-    described,
-    read_response,
-    response_of,
-)
+from jboot.regression._rows import Rows, check_enough, choose_rows, described, read_response, response_of
 from jboot.stats._blocks import join, read_blocks
 
 

@@ -10,13 +10,14 @@ from jax.sharding import Mesh
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, portable, record, root, to_host
-from jboot._arrays.samples import Part, Sample
-from jboot._arrays.trees import Layout, Structure
+from jboot._arrays.samples import Sample
+from jboot._arrays.trees import Layout
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.reading import count_of
 from jboot._status import FIT_FAILURES, Status, warn
+from jboot.inference._cautions import about_omitted
 from jboot.inference._form import Form
 from jboot.inference._result import Bootstrap, finish
 from jboot.inference._run import resample
@@ -24,7 +25,7 @@ from jboot.inference._summary import Summary, Tabular
 from jboot.regression._model import Model, Solution
 from jboot.regression._refits import Refits
 from jboot.regression._rows import Rows
-from jboot.regression._schemes import Parametric, Residual, Scheme, plan_of_rows, read_scheme
+from jboot.regression._schemes import Parametric, Residual, Scheme, plan_of_pairs, read_scheme
 from jboot.regression._statistic import OnHost, bind_statistic
 from jboot.schemes._scheme import Scheme as RowScheme
 from jboot.schemes._traits import ORDINARY, Traits
@@ -80,6 +81,11 @@ class Fits(Tabular):
         if not self.converged:
             notes += (self._failure(),)
         return Summary(title, ("estimate", "std. error"), self.labels, columns, notes)
+
+    def _check_sound(self, name: str) -> None:
+        self._check_single(name)
+        if not is_traced(self._status) and not self.converged:
+            raise ValueError(f"{name}() needs a fit that converged, but this one {_FAILURES[self.status]}")
 
     def _failure(self) -> str:
         return f"The fit {_FAILURES[self.status]}."
@@ -149,7 +155,7 @@ class Fit(Fits):
         errors: Any = None
         with self._form.precision.scope():
             if isinstance(scheme, RowScheme):
-                plan = plan_of_rows(
+                plan = plan_of_pairs(
                     scheme, self._rows, self._first, self._model.w, count, self._form.precision
                 )
             else:
@@ -161,7 +167,7 @@ class Fit(Fits):
         )
         traced, host = (None, function) if isinstance(function, OnHost) else (function, None)
         refits = Refits((plan,), self._model, self._first, errors, traced, host, layout.size, is_classical)
-        rows = Sample((Part(self._model.w, None, self._form.library),), Structure(), "the fit")
+        rows = Sample.stand_in(self._model.w, "the fit", self._form.library)
         traits = self._traits(plan.traits, name)
         setting = Setting((rows,), (plan,), False, self.n_omitted, pace, traits.title, traits)
         return Problem(setting, refits, estimate, params, layout, self._form.precision)
@@ -182,14 +188,8 @@ class Fit(Fits):
             f"the {scheme} scheme needs residuals, which a general loss has none of; use 'pairs'"
         )
 
-    def _check_sound(self, name: str) -> None:
-        self._check_single(name)
-        if not is_traced(self._status) and not self.converged:
-            raise ValueError(f"{name}() needs a fit that converged, but this one {_FAILURES[self.status]}")
-
     def _table(self, title: str = "", notes: tuple[str, ...] = ()) -> Summary:
-        if self.n_omitted:
-            notes += (f"Rows omitted for missing values: {self.n_omitted:,}.",)
+        notes += about_omitted(self.n_omitted)
         if not self._model.has_hessian:
             notes += ("The loss has kinks, so only a bootstrap can give standard errors.",)
         return super()._table(f"{self._title} of {len(self._rows):,} rows{title}", notes)

@@ -7,15 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jboot._arrays.checks import required_arguments
-from jboot._arrays.libraries import common_library, is_numeric, read_array
+from jboot._arrays.checks import check_finite, required_arguments
+from jboot._arrays.libraries import common_library, read_numbers
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import Sample, noting_text
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout, Slot, flatten, ravel
 from jboot.inference._form import Form
-from jboot.regression._rows import check_finite
 
 MOST_PARAMETERS = 2000
 
@@ -65,7 +64,7 @@ def bind_function(
     if len(required := required_arguments(function)) > 2:
         raise TypeError(f"{name} is called as {name}(params, data), but needs ({', '.join(required)})")
     leaves, structure = flatten(start)
-    arrays = [read_numbers(leaf, "start") for leaf in leaves]
+    arrays = [read_numbers(leaf, "start")[0] for leaf in leaves]
     layout = Layout(structure, tuple(Slot(array.shape) for array in arrays))
     if not 1 <= layout.size <= MOST_PARAMETERS:
         raise ValueError(f"start must hold 1 to {MOST_PARAMETERS:,} parameters, but holds {layout.size:,}")
@@ -85,10 +84,3 @@ def bind_function(
         flat = ravel(arrays, precision.dtype)
     check_finite(flat, "start")
     return bound, traced, data, flat
-
-
-def read_numbers(leaf: Any, name: str) -> Array:
-    array, _ = read_array(leaf, name)
-    if not is_numeric(array) or array.dtype.kind == "c":
-        raise TypeError(f"{name} must hold real numbers, got {leaf!r}")
-    return array

@@ -8,7 +8,7 @@ from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_trim
 from jboot._arrays.portable import STATIC, Array, record, root
-from jboot._arrays.trees import Layout, Slot, Structure
+from jboot._arrays.trees import Layout
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem
 from jboot._random import key_words, typed_key
@@ -186,7 +186,7 @@ class LeastSquaresFit(Fit):
         with self._form.precision.scope():
             curve, new = self._curve_at(x)
             estimate = value_of(curve, self._params)
-        layout = Layout(Structure(), (Slot(estimate.shape),))
+        layout = Layout.vector(len(estimate))
         return self._problem(scheme, curve, estimate, layout, pace), new
 
     def _band(

@@ -12,6 +12,7 @@ from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count, check_memory
 from jboot._arrays.labels import check_weights
+from jboot._arrays.libraries import read_numbers
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, take
 from jboot._arrays.samples import Part, Sample, read_sample
 from jboot._engine.loop import Job, sweep
@@ -22,7 +23,7 @@ from jboot._status import warn
 from jboot.regression._bounds import read_bounds
 from jboot.regression._covariance import classical
 from jboot.regression._fit import Fits
-from jboot.regression._functions import bind_function, read_numbers
+from jboot.regression._functions import bind_function
 from jboot.regression._nonlinear import MAX_STEPS, solve_nonlinear
 from jboot.regression._refits import split_status, with_status
 from jboot.regression._rows import check_enough
@@ -84,7 +85,7 @@ def nonlinear_many(
     own_x = all(c.values.shape[:2] == (n_sets, n_rows) for c in predictors.columns())
     if not own_x and len(predictors) != n_rows:
         raise ValueError(f"x must start with the axes ({n_rows},) or ({n_sets}, {n_rows}) to suit y")
-    w = np.ones(n_rows) if weights is None else read_numbers(weights, "weights")
+    w = np.ones(n_rows) if weights is None else read_numbers(weights, "weights")[0]
     if w.shape not in ((n_rows,), (n_sets, n_rows)):
         raise ValueError(f"weights must have the shape ({n_rows},) or ({n_sets}, {n_rows}), got {w.shape}")
     check_weights(w.ravel())

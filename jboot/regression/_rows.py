@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import check_choice
+from jboot._arrays.checks import check_choice, check_finite
 from jboot._arrays.labels import check_known, check_weights, read_column
 from jboot._arrays.libraries import is_numeric, missing_rows
 from jboot._arrays.missing import incomplete_rows
@@ -89,11 +89,6 @@ def response_of(sample: Sample, precision: Precision) -> tuple[Array, str]:
     values = precision.cast(column).astype(precision.dtype).reshape(-1)
     check_finite(values, "y")
     return values, column.name if isinstance(column.name, str) and column.name else "y"
-
-
-def check_finite(values: Array, name: str, mend: str = "drop or mend such rows") -> None:
-    if not is_traced(values) and not (finite := np.isfinite(values)).all():
-        raise ValueError(f"{name} must be finite, but holds {values[~finite][0]}; {mend}")
 
 
 def check_enough(n_rows: int, n_params: int) -> None:

@@ -4,11 +4,9 @@ import dataclasses
 from typing import Any
 
 from jboot._arrays.checks import check_choice
-from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import Array, namespace, portable, root
 from jboot._arrays.precision import Precision
-from jboot._arrays.samples import Part, Sample
-from jboot._arrays.trees import Structure
+from jboot._arrays.samples import Sample
 from jboot._solvers.algebra import least_pivot
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._leverage import spare_of
@@ -109,14 +107,21 @@ def read_scheme(scheme: Any) -> tuple[Scheme, str]:
     return scheme, "pairs"
 
 
-def plan_of_rows(
+def plan_of_pairs(
     scheme: RowScheme, rows: Rows, first: Solution, w: Array, count: int, precision: Precision
 ) -> Plan:
     """Blocks take their length from the rows' scores, whose sum is what moves the fit."""
     given = {role: getattr(scheme, role, None) for role in ("strata", "clusters")}
     labels = {role: rows.labels(value, role) for role, value in given.items() if value is not None}
     scores = w if isinstance(scheme, IID) else _scores(first, w)
-    samples = [Sample((Part(scores, None, NUMPY),), Structure(), "the fit")]
+    return plan_of_fit(scheme, scores, labels, count, precision)
+
+
+def plan_of_fit(
+    scheme: RowScheme, rows: Array, labels: dict[str, Array], count: int, precision: Precision
+) -> Plan:
+    """`rows` has a value for each row, which is all that the scheme sees of them."""
+    samples = [Sample.stand_in(rows, "the fit")]
     plans = scheme._together(samples, [scheme._plan(samples[0], labels)], False, count)
     return plans[0].ready(plans, samples, precision)[0].for_weights()
 

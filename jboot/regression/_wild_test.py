@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.tree_util import Partial
 
-from jboot._arrays.checks import check_memory
-from jboot._arrays.libraries import Library
+from jboot._arrays.checks import check_finite, check_memory
+from jboot._arrays.libraries import Library, read_numbers
 from jboot._arrays.portable import Array, is_traced, matmul, namespace, portable, take
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
@@ -17,8 +17,6 @@ from jboot._engine.sources import Source, draws, numbered
 from jboot._random import typed_key
 from jboot.inference._pvalues import RULES, pvalues, read_rule
 from jboot.inference._significance import Significance
-from jboot.regression._functions import read_numbers
-from jboot.regression._rows import check_finite
 from jboot.schemes._multipliers import DISCRETE_LAWS, MultiplierPlan
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples
@@ -51,7 +49,7 @@ def read_hypothesis(term: Any, value: Any, labels: Sequence[str], dtype: np.dtyp
         raise ValueError(
             f"term must be one of {list(labels)}, a position, or a coefficient for each, got {term!r}"
         )
-    contrast, null = read_numbers(term, "term"), read_numbers(value, "value")
+    contrast, null = read_numbers(term, "term")[0], read_numbers(value, "value")[0]
     if null.ndim or not (is_traced(contrast) or contrast.any()):
         raise ValueError("value must be one number, and term must not be all zeros")
     check_finite(contrast, "term")

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +13,15 @@ from jax import lax
 from jboot._arrays.checks import check_count
 from jboot._arrays.portable import Array, is_traced, matmul, namespace, take
 from jboot._arrays.samples import Sample
-from jboot._random import derive, seeds_of, uniform_indices
+from jboot._random import uniform_indices
 from jboot.schemes._block_length import series_of
 from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import SerialScheme
-from jboot.schemes._simulation import Columns, SimulationPlan, as_matrix, from_matrix, real_columns
+from jboot.schemes._simulation import (
+    SimulationPlan,
+    each_apart,
+    real_columns,
+)
 from jboot.schemes._traits import UNACCELERATED, Traits
 
 _BURN_IN = 100
@@ -59,7 +63,8 @@ class Sieve(SerialScheme):
             is_serial=True,
             omits_units=False,
         )
-        return SimulationPlan.of(plans, functools.partial(_simulate, orders, places), traits)
+        makers = [functools.partial(_series, order=order) for order in orders]
+        return SimulationPlan.of(plans, functools.partial(each_apart, makers, places), traits)
 
     def _order(self, sample: Sample) -> int:
         n, columns = len(sample), sample.usable_columns()
@@ -104,16 +109,6 @@ def _coefficients(covariances: Array) -> Array:
     return xp.linalg.solve(
         blocks.swapaxes(1, 2).reshape((order * width,) * 2), covariances[1:].reshape(-1, width)
     )
-
-
-def _simulate(
-    orders: Sequence[int], places: Sequence[Sequence[int]], key: Any, columns: Columns
-) -> list[Any]:
-    seeds = derive(seeds_of(key), 1, np.arange(len(columns), dtype=np.uint32))
-    return [
-        from_matrix(_series(seeds[number, None], as_matrix(own, chosen), orders[number]), own, chosen)
-        for number, (own, chosen) in enumerate(zip(columns, places, strict=True))
-    ]
 
 
 def _series(seed: Array, x: Array, order: int) -> Array:

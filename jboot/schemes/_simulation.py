@@ -13,7 +13,7 @@ from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
-from jboot._random import typed_key
+from jboot._random import derive, seeds_of, typed_key
 from jboot.schemes._plan import Plan, Variant
 from jboot.schemes._resamples import Resamples, with_data
 from jboot.schemes._traits import ORDINARY, Traits
@@ -144,3 +144,17 @@ def from_matrix(matrix: Array, columns: Sequence[Array], places: Sequence[int]) 
     ends = np.cumsum([columns[place].size // len(matrix) for place in places])
     pieces = zip(places, jnp.split(matrix, ends[:-1], axis=1), strict=True)
     return {place: piece.reshape(columns[place].shape) for place, piece in pieces}
+
+
+def each_apart(
+    makers: Sequence[Callable[[Array, Array], Array]],
+    places: Sequence[Sequence[int]],
+    key: Any,
+    columns: Columns,
+) -> list[dict[int, Array]]:
+    """A `Simulator` in which each sample has a seed of its own, and a function of that and its matrix."""
+    seeds = derive(seeds_of(key), 1, np.arange(len(columns), dtype=np.uint32))
+    return [
+        from_matrix(make(seeds[number, None], as_matrix(own, chosen)), own, chosen)
+        for number, (make, own, chosen) in enumerate(zip(makers, columns, places, strict=True))
+    ]

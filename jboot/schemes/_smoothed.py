@@ -11,10 +11,15 @@ import numpy as np
 from jboot._arrays.checks import check_flag, check_positive
 from jboot._arrays.portable import Array, is_traced, matmul, namespace, portable, root, take
 from jboot._arrays.samples import Sample
-from jboot._random import derive, seeds_of, standard_normals, uniform_indices
+from jboot._random import standard_normals, uniform_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import Scheme
-from jboot.schemes._simulation import Columns, SimulationPlan, as_matrix, from_matrix, real_columns
+from jboot.schemes._simulation import (
+    SimulationPlan,
+    as_matrix,
+    each_apart,
+    real_columns,
+)
 from jboot.schemes._traits import Traits
 
 _TRAITS = Traits(
@@ -61,19 +66,8 @@ class Smoothed(Scheme):
         places = [real_columns(sample, "Smoothed") for sample in samples]
         bandwidths = [_silverman(sample) if self.bandwidth is None else self.bandwidth for sample in samples]
         # A scalar would become part of the program, and each sample would then be compiled for afresh.
-        bandwidths = [namespace(own).reshape(own, 1) for own in bandwidths]
-        return SimulationPlan.of(plans, functools.partial(self._simulate, places, bandwidths), _TRAITS)
-
-    def _simulate(
-        self, places: Sequence[Sequence[int]], bandwidths: Sequence[Array], key: Any, columns: Columns
-    ) -> list[dict[int, Array]]:
-        seeds = derive(seeds_of(key), 1, np.arange(len(columns), dtype=np.uint32))
-        return [
-            from_matrix(
-                self._smoothed(seeds[number, None], as_matrix(own, chosen), bandwidths[number]), own, chosen
-            )
-            for number, (own, chosen) in enumerate(zip(columns, places, strict=True))
-        ]
+        makers = [functools.partial(self._smoothed, bandwidth=namespace(b).reshape(b, 1)) for b in bandwidths]
+        return SimulationPlan.of(plans, functools.partial(each_apart, makers, places), _TRAITS)
 
     def _smoothed(self, seed: Array, x: Array, bandwidth: Array) -> Array:
         n, d = x.shape

@@ -3,6 +3,7 @@
 import dataclasses
 
 METHODS = ("normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t", "abc")
+STUDENTIZED = ("studentized", "symmetric-t")
 UNACCELERATED = tuple(method for method in METHODS if method not in ("bca", "abc"))
 
 
@@ -42,6 +43,8 @@ class Traits:
     """Whether the resamples that lack a unit are resamples of the sample without it."""
 
     def check(self, method: str) -> None:
+        if not self.methods:
+            raise ValueError(f"no interval is valid here: {self.reason}")
         if method not in self.methods:
             raise ValueError(
                 f"method={method!r} is not valid for this scheme ({self.title}): {self.reason}; "

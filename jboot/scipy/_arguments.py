@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.checks import check_choice, check_count, check_untraced
 from jboot._arrays.libraries import read_array
-from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.portable import Array
 from jboot._random import key_words
 
 
@@ -89,8 +89,7 @@ def _arrays(data: Any) -> list[np.ndarray]:
         raise NoSequenceError(f"data must be a sequence of samples, as in (x,), got {data!r}") from None
     if not n_samples:
         raise ValueError("data must hold at least one sample")
-    if is_traced(data):
-        raise TypeError("jboot.scipy cannot run under jit, vmap or grad; use jb.bootstrap and its kin")
+    check_untraced(data, "jboot.scipy", "use jb.bootstrap and its kin")
     first = next(iter(data))
     if isinstance(first, str) or (hasattr(data, "keys") and np.ndim(data) != 1):
         raise ValueError("data must be a sequence of samples, as in (frame['a'], frame['b'])")

@@ -15,11 +15,11 @@ from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import STATIC, Array, pad_rows, record
 from jboot._arrays.precision import DOUBLE
 from jboot._arrays.samples import Sample, read_sample
-from jboot._arrays.trees import Layout, Slot, Structure
+from jboot._arrays.trees import Layout, Slot
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.calls import Outcome
 from jboot._engine.host import HostProgram
-from jboot._engine.loop import Job, stream
+from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram, PlainProgram, UnitMeans
@@ -93,7 +93,7 @@ def recognised(statistic: Statistic, weighing: Weighing | None) -> Route | None:
     for builtin, sample, values in formula.reductions:
         columns = values.reshape(-1, values.shape[-1]).astype(np.float64)
         terms.append(Term(Block(sample, columns, Slot(columns.shape[:1])), builtin._prepare))
-    layout = _flat(sum(term.block.slot.size for term in terms))
+    layout = Layout.vector(sum(term.block.slot.size for term in terms))
     with DOUBLE.scope(), np.errstate(all="ignore"):
         program = BuiltinProgram.prepare(Recipe(terms, layout), weighing.plans)
         estimate = np.concatenate(
@@ -127,7 +127,7 @@ def on_observations(statistic: Statistic, design: Design, count: int) -> Route:
     # Padding lets samples of many sizes share the program that draws their picks.
     plans = tuple(plan.padded() for plan in design.plans)
     program = _Batches(plans, (), None, statistic.of_batch, DOUBLE.dtype, design, statistic.batch)
-    setting, layout = _setting(design.plans), _flat(statistic.observed.size)
+    setting, layout = _setting(design.plans), Layout.vector(statistic.observed.size)
     return Route(Problem(setting, program, statistic.estimate, statistic.function, layout, DOUBLE))
 
 
@@ -153,10 +153,6 @@ def _setting(plans: Sequence[Plan], samples: tuple[Sample, ...] = ()) -> Setting
     return Setting(samples, tuple(plans), independent=True, n_omitted=0, pace=_QUIET)
 
 
-def _flat(size: int) -> Layout:
-    return Layout(Structure(), (Slot((size,)),))
-
-
 @record
 class _Batches(HostProgram):
     """Its `function` takes a whole batch of resamples."""
@@ -176,7 +172,7 @@ class _Batches(HostProgram):
         ]
         values = np.empty((source.count, layout.size), dtype)
         job = Job(Partial(_picks, self.plans, source.resamples), source.items, source.count, cells, cells)
-        for first, block in stream(job, pace):
+        for first, block in sweep_blocks(job, pace):
             picks = [own[:, : own.shape[1] - padding] for own, padding in zip(block, paddings, strict=True)]
             for start in range(0, len(picks[0]), step):
                 # The last batch lives until this one exists, or the allocator would give its pages back.

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jboot._arrays.checks import check_untraced
 from jboot._arrays.labels import read_row_values
 from jboot._arrays.missing import incomplete_rows
-from jboot._arrays.portable import is_traced
 from jboot._arrays.samples import Independent, Sample, leaves_of, read_sample
 from jboot.stream import _parquet
 
@@ -36,8 +36,7 @@ def pieces(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
                 "a stream is one sample, so it takes no jb.Independent; put the group in a column, "
                 "and sum each group apart with jb.stream.of_sums"
             )
-        if is_traced(chunk):
-            raise TypeError("a stream cannot run under jit, vmap or grad; use jb.bootstrap")
+        check_untraced(chunk, "a stream", "use jb.bootstrap")
         arrow = sys.modules.get("pyarrow")
         if arrow is not None and isinstance(chunk, arrow.RecordBatch):
             chunk = arrow.Table.from_batches([chunk])

@@ -10,36 +10,30 @@ import numpy as np
 from jax.sharding import Mesh
 from jax.tree_util import Partial
 
-from jboot._arrays.checks import check_choice, check_count, check_memory
+from jboot._arrays.checks import check_choice, check_count, check_memory, check_untraced
 from jboot._arrays.missing import POLICIES
-from jboot._arrays.portable import Array, is_traced, record
+from jboot._arrays.portable import Array
 from jboot._engine.binding import bind
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.progress import Progress
 from jboot._engine.sources import draws, numbered
 from jboot._random import derive, key_words
-from jboot._status import warn
-from jboot.inference._cautions import about_run
-from jboot.inference._description import describe_run
 from jboot.inference._inversion import read_values
-from jboot.inference._result import Bootstrap
+from jboot.inference._result import Bootstrap, finish
 from jboot.inference._run import Run, status_of_each
-from jboot.inference._summary import Summary
 from jboot.schemes._resamples import Resamples
-from jboot.schemes._traits import Traits
 from jboot.schemes._units import plan_of
 from jboot.stream._large_counts import LargeCountsPlan
-from jboot.stream._results import setting_without_data, traits_without_data
 from jboot.stream._state import estimate_of
 from jboot.stream._statistics import is_of_sums
 from jboot.stream._subsets import Subsets
+from jboot.stream._traits import traits_without_data
 
-_TITLE, _KEPT = "Bag of little bootstraps", "only subsets were read, one at a time"
+_TRAITS = traits_without_data("Bag of little bootstraps", "only subsets were read, one at a time")
 _NO_ESTIMATE = (
-    "the standard error is that of the estimate from all the rows, which were not all read, and "
-    "the subsets' mean is less precise; "
-    "to centre an interval, pass that estimate as estimate"
+    "the estimate shown is the subsets' mean, and the standard error is that of the more precise estimate "
+    "from all the rows; to centre an interval, pass that estimate as estimate"
 )
 _EXPONENT = 0.7
 _MOST_ROWS, _MOST_ROWS_FOR_EACH = 2**40, 2**24
@@ -85,8 +79,7 @@ def little_bootstraps(
         raise ValueError(f"n_resamples={count} is shared among n_subsets={n_subsets}, so it must not be less")
     check_choice(nan_policy, "nan_policy", POLICIES)
     words, pace = key_words(key), Pace.read(batch_size, mesh, progress)
-    if is_traced(data, words, estimate):
-        raise TypeError("little_bootstraps cannot run under jit, vmap or grad; use jb.bootstrap")
+    check_untraced((data, words, estimate), "little_bootstraps", "use jb.bootstrap")
     subsets, quiet = Subsets(data), dataclasses.replace(pace, progress=False)
     size = _read_size(subset_size, subsets.n_rows)
     centres, outcomes, n_omitted = [], [], 0
@@ -119,12 +112,11 @@ def little_bootstraps(
             moved.values,
             status_of_each(moved.values, moved.status),
         )
-    traits = traits_without_data(_TITLE, _KEPT, _UnanchoredTraits if given is None else Traits)
+    traits = _TRAITS if given is not None else dataclasses.replace(_TRAITS, methods=(), reason=_NO_ESTIMATE)
     rows = f"{subsets.n_rows:,} rows in {n_subsets:,} subsets of {size:,}"
-    setting = setting_without_data(traits, rows, n_omitted, subsets.library)
+    setting = Setting.without_data(traits, rows, n_omitted, subsets.library)
     run = Run(dataclasses.replace(problem, setting=setting, estimate=middle), words, values, status)
-    warn(about_run(run, next((outcome.error for outcome in outcomes if outcome.error), None)))
-    return _Unanchored(run) if given is None else Bootstrap(run)
+    return finish(run, next((outcome.error for outcome in outcomes if outcome.error), None))
 
 
 def _read_size(subset_size: Any, n_rows: int) -> int:
@@ -155,28 +147,3 @@ def _evenly(plans: Sequence[Any], items: Array) -> list[Resamples]:
     [plan] = plans
     counts = plan.whole().astype(float) * (plan.total.astype(float) / plan.n_units.astype(float))
     return [Resamples(counts=jnp.broadcast_to(counts, (len(items), plan.capacity)), total=plan.total)]
-
-
-class _UnanchoredTraits(Traits):
-    def check(self, method: str) -> None:
-        raise ValueError(f"no interval is valid here: {_NO_ESTIMATE}")
-
-
-@record
-class _Unanchored(Bootstrap):
-    """Its table has no interval."""
-
-    def _check_single(self, name: str) -> None:
-        if name == "save":  # it would be loaded as an ordinary result, which gives intervals
-            raise ValueError(f"this result cannot be saved, as {_NO_ESTIMATE}")
-        super()._check_single(name)
-
-    def _table(self) -> Summary:
-        run = self._run
-        columns = {
-            "estimate": run.estimate,
-            "bias": run.moments.bias,
-            "standard_error": run.moments.standard_error,
-        }
-        notes = (*about_run(run), f"There is no interval, as {_NO_ESTIMATE}.")
-        return Summary(describe_run(run), ("subsets' mean", "bias", "std. error"), run.labels, columns, notes)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.checks import check_choice, check_count, check_untraced
 from jboot._arrays.missing import POLICIES
-from jboot._arrays.portable import is_traced
 from jboot._random import key_words
 from jboot.stream._statistics import check_streams, signature
 
@@ -28,8 +27,7 @@ class Settings:
         cls, statistic: Any, key: Any, count: Any, columns: Any, clusters: Any, nan_policy: Any
     ) -> "Settings":
         check_streams(statistic)
-        if is_traced(words := key_words(key)):
-            raise TypeError("a stream cannot run under jit, vmap or grad; use jb.bootstrap")
+        check_untraced(words := key_words(key), "a stream", "use jb.bootstrap")
         if not isinstance(clusters, str | None):
             raise TypeError(
                 f"clusters must be the name of a column of the chunks, got {type(clusters).__name__}"

@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 from jboot._archive import PathLike
 from jboot._arrays.precision import DOUBLE
 from jboot._engine.pace import Pace
-from jboot._engine.problem import Problem
+from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram
 from jboot._engine.progress import Progress
 from jboot.inference._result import Bootstrap, finish
@@ -21,12 +21,11 @@ from jboot.stream import _files
 from jboot.stream._chunks import pieces, read_chunk
 from jboot.stream._identities import read_start
 from jboot.stream._ledger import Ledger
-from jboot.stream._results import setting_without_data, traits_without_data
 from jboot.stream._settings import Settings
 from jboot.stream._statistics import finished
+from jboot.stream._traits import traits_without_data
 
 _TRAITS = traits_without_data("Streaming Poisson bootstrap", "a stream keeps only sums")
-_DEFAULT_COUNT = 999
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +91,7 @@ class State:
         with DOUBLE.scope(), np.errstate(all="ignore"):
             outcome, layout = finished(self._statistic, ledger.outline, ledger.totals)
         rows = f"{n_kept:,} rows" + f" clustered by {settings.clusters}" * (settings.clusters is not None)
-        setting = setting_without_data(_TRAITS, rows, ledger.n_omitted)
+        setting = Setting.without_data(_TRAITS, rows, ledger.n_omitted)
         program = BuiltinProgram((), (), (), concatenate, DOUBLE.dtype)  # nothing is left to compute
         problem = Problem(setting, program, outcome.values[0], self._statistic, layout, DOUBLE)
         return finish(
@@ -115,7 +114,7 @@ def accumulate(
     statistic: Any,
     *,
     key: Any = None,
-    n_resamples: int = _DEFAULT_COUNT,
+    n_resamples: int = 999,
     columns: Any = None,
     clusters: str | None = None,
     start: int | None = None,
@@ -154,7 +153,7 @@ def bootstrap(
     statistic: Any,
     *,
     key: Any = None,
-    n_resamples: int = _DEFAULT_COUNT,
+    n_resamples: int = 999,
     columns: Any = None,
     clusters: str | None = None,
     nan_policy: str = "raise",

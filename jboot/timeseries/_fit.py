@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jboot._archive import PathLike
-from jboot._arrays.checks import check_choice, check_count, check_flag
+from jboot._arrays.checks import check_choice, check_count, check_finite, check_flag
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import read_sample
@@ -22,7 +22,7 @@ from jboot.inference._request import Request
 from jboot.inference._result import Bootstrap
 from jboot.regression._covariance import classical
 from jboot.regression._fit import Fit
-from jboot.regression._rows import Rows, check_finite
+from jboot.regression._rows import Rows
 from jboot.regression._schemes import Residual, Wild, read_scheme
 from jboot.schemes._traits import UNACCELERATED, Traits
 from jboot.timeseries import _forecast

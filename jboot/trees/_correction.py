@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from jboot._arrays.checks import check_count
 from jboot._arrays.portable import Array
-from jboot._engine.loop import Job, stream
+from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
 from jboot._random import derive
@@ -28,8 +28,8 @@ class Correction:
     """The confidence in one clade. One less the `level` acts as a p-value."""
 
     level: float
-    standard_error: float
-    """The Monte Carlo error of `level`, from those of `support` and `z0`."""
+    monte_carlo_error: float
+    """The standard error of `level`, from those of `support` and `z0`."""
     support: float
     """Felsenstein's proportion."""
     z0: float
@@ -39,6 +39,11 @@ class Correction:
     n_boundary: int
     n_failed: int
     """Resamples around the boundary that had an undefined distance, and so are left out."""
+
+    @property
+    def standard_error(self) -> float:
+        """Another name for `monte_carlo_error`."""
+        return self.monte_carlo_error
 
 
 def corrected_level(support: float, z0: float, acceleration: float) -> float:
@@ -149,7 +154,7 @@ def _acceleration(plan: Plan, points: np.ndarray, direction: str) -> float:
     job = Job(
         Partial(_departures, plan), points[:, :2].__getitem__, len(points), plan.capacity, plan.capacity
     )
-    for start, departures in stream(job, Pace()):
+    for start, departures in sweep_blocks(job, Pace()):
         steps = departures * (points[start : start + len(departures), 2:] / WHOLE)
         each, total = each + of(steps).sum(), total + steps.sum(0)
     return float(each / len(points) if direction == "each" else of(total))

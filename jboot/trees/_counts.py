@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jboot._arrays.portable import Array, is_traced
-from jboot._engine.checkpoint import words_for
+from jboot._arrays.portable import Array
 from jboot._engine.progress import Progress
 from jboot._status import warn
 from jboot.trees._forest import Forest
@@ -21,12 +20,6 @@ if TYPE_CHECKING:
 
 _LABEL_WIDTH = 60
 _METHOD_NAMES = {"nj": "neighbour joining", "ward": "Ward linkage"}
-
-
-def known_words(key: Any, checkpoint: Any = None) -> Array:
-    if is_traced(words := words_for(key, checkpoint)):
-        raise TypeError("key must be known, as clades are counted on the host; call this outside jit or vmap")
-    return words
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from jax import lax
 from jboot._arrays.portable import STATIC, Array, record
 from jboot._arrays.precision import DOUBLE
 from jboot._engine.devices import first_device
-from jboot._engine.loop import Job, stream
+from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
 from jboot._random import random_words
@@ -84,7 +84,7 @@ class Forest:
     def blocks(self, progress: Progress) -> Iterator[Block]:
         n = self._n_taxa
         job = Job(self.grower, self.items, self.count, self._cells, 2 * n * -(-n // 32))
-        blocks = stream(job, self.chunked_pace())
+        blocks = sweep_blocks(job, self.chunked_pace())
         while True:
             with DOUBLE.scope():  # entered anew each time, so that it is never left open between blocks
                 block: Any = next(blocks, None)

@@ -10,15 +10,16 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 
+from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_positive
 from jboot._arrays.portable import bucket
+from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
-from jboot._engine.reading import DEFAULT_COUNT
-from jboot._random import derive
+from jboot._random import derive, known_words
 from jboot.inference._summary import Summary
 from jboot.trees._building import build
 from jboot.trees._correction import density
-from jboot.trees._counts import Counts, known_words
+from jboot.trees._counts import Counts
 from jboot.trees._forest import Forest, Grower
 from jboot.trees._joining import METHODS
 from jboot.trees._supported import Shares, Supported
@@ -130,11 +131,11 @@ def multiscale(
     names: Any = None,
     scales: Iterable[float] = _SCALES,
     key: Any = None,
-    n_resamples: int = DEFAULT_COUNT,
+    n_resamples: int = 9999,
     batch_size: int | None = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Multiscale:
     """Approximately unbiased p-values of clades, from how their support changes with the number of sites.
 
@@ -147,7 +148,7 @@ def multiscale(
     """
     check_choice(method, "method", METHODS)
     n_resamples = check_count(n_resamples, "n_resamples")
-    pace, words = Pace.read(batch_size, mesh, progress), known_words(key, checkpoint)
+    pace, words = Pace.read(batch_size, mesh, progress), known_words(words_for(key, checkpoint), "multiscale")
     found = read_taxa(alignment, distance, deletion, taxa, names)
     sizes = _sizes(scales, found.n_sites)
     positions = np.arange(bucket(max(sizes)), dtype=np.int32)

@@ -9,17 +9,18 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_number
 from jboot._arrays.digests import digest
+from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
-from jboot._engine.reading import DEFAULT_COUNT
-from jboot._random import derive
+from jboot._random import derive, known_words
 from jboot.inference._summary import Summary
 from jboot.schemes._plan import Plan
 from jboot.schemes._random_weights import DirichletPlan
 from jboot.trees._building import build
 from jboot.trees._correction import Correction, correct
-from jboot.trees._counts import Counts, known_words
+from jboot.trees._counts import Counts
 from jboot.trees._forest import Forest, Grower
 from jboot.trees._joining import METHODS
 from jboot.trees._supported import Shares, Supported
@@ -87,7 +88,7 @@ class Support(Supported):
             check_count(n_boundary, "n_boundary"),
             check_count(n_resamples, "n_resamples"),
             check_choice(direction, "direction", ("each", "mean")),
-            self._counts.words if key is None else known_words(key),
+            self._counts.words if key is None else known_words(key, "corrected"),
             Pace.read(batch_size, mesh, progress),
         )
 
@@ -123,12 +124,12 @@ def support(
     taxa: str | None = None,
     names: Any = None,
     key: Any = None,
-    n_resamples: int = DEFAULT_COUNT,
+    n_resamples: int = 9999,
     scheme: Any = None,
     batch_size: int | None = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Support:
     """Resample the sites, build a tree from each resample, and count the clades (Felsenstein 1985).
 
@@ -145,7 +146,7 @@ def support(
     """
     check_choice(method, "method", METHODS)
     n_resamples = check_count(n_resamples, "n_resamples")
-    pace, words = Pace.read(batch_size, mesh, progress), known_words(key, checkpoint)
+    pace, words = Pace.read(batch_size, mesh, progress), known_words(words_for(key, checkpoint), "support")
     found = read_taxa(alignment, distance, deletion, taxa, names)
     plan = plan_of_sites(scheme, found.n_sites)
     tree = build(found, method, plan.row_weights(plan.whole())[: found.n_sites])

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import check_choice
-from jboot._arrays.libraries import NUMPY, Library, is_missing, is_numeric, read_array
-from jboot._arrays.portable import is_traced
+from jboot._arrays.checks import check_choice, check_untraced
+from jboot._arrays.libraries import NUMPY, Library, is_missing, is_numeric, read_numbers
 from jboot._arrays.tables import Table, as_table
 from jboot.trees._alignment import Alignment, check_nucleotides, read_names, states_of
 from jboot.trees._patterns import DISTANCES, Patterns
@@ -58,7 +57,7 @@ class Taxa:
     def _read_weights(self, given: Any) -> np.ndarray:
         if given is None:
             return np.ones(self.n_sites)
-        weights = _read_numbers(given, "weights")[0]
+        weights = _read_known(given, "weights")[0]
         if weights.shape != (self.n_sites,):
             raise ValueError(
                 f"weights must hold one value for each of the {self.n_sites:,} sites, "
@@ -112,7 +111,7 @@ def _of_matrix(data: Any, distance: str, taxa: Any) -> tuple[np.ndarray, list[An
     if table is not None and table.is_frame:
         (values, labels), library = _of_frame(table, data), NUMPY
     else:
-        values, library = _read_numbers(data, "data")
+        values, library = _read_known(data, "data")
         labels = [list(range(size)) for size in values.shape]
     if values.ndim != 2 or not values.size:
         raise ValueError(f"data must be a matrix with rows and columns, got shape {values.shape}")
@@ -152,18 +151,13 @@ def _of_frame(table: Table, frame: Any) -> tuple[np.ndarray, list[list[Any]]]:
                 )
             is_labelled = True
     values = np.array(list(numbers.values())).reshape(len(numbers), len(table)).T
-    return _read_numbers(values, "data")[0], [rows, list(numbers)]
+    return _read_known(values, "data")[0], [rows, list(numbers)]
 
 
-def _read_numbers(given: Any, name: str) -> tuple[np.ndarray, Library]:
-    values, library = read_array(given, name)
-    if is_traced(values):
-        raise TypeError(
-            f"{name} must be known, as a tree's shape depends on it; call this outside jit or grad"
-        )
-    if not is_numeric(values) or values.dtype.kind == "c":
-        hint = "; pass sequences as an Alignment, or as a dict from names to texts" if name == "data" else ""
-        raise TypeError(f"{name} must hold real numbers, got {type(given).__name__} of {values.dtype}{hint}")
+def _read_known(given: Any, name: str) -> tuple[np.ndarray, Library]:
+    mend = "pass sequences as an Alignment, or as a dict from names to texts" * (name == "data")
+    values, library = read_numbers(given, name, mend)
+    check_untraced(values, f"a tree, whose shape depends on the {name},")
     values = values.astype(np.float64)
     if np.isinf(values).any():
         place = tuple(np.argwhere(np.isinf(values))[0].tolist())

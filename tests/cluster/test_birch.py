@@ -8,7 +8,7 @@ import jboot as jb
 from jboot.cluster._features import Features
 from jboot.cluster._groups import Groups
 from jboot.cluster._points import Points
-from jboot.cluster._tree import Tree
+from jboot.cluster._tree import FeatureTree
 from jboot.cluster._ward import ward
 from tests.cluster.support import IRIS, WIDTH, K, blobs, lloyd
 
@@ -63,7 +63,7 @@ def test_birch_of_few_rows_is_wards_clustering():
 def test_the_invariants_hold_after_every_chunk(seed, threshold, kind, has_tree):
     x = blobs(1200, seed=seed)[0]
     x = {"sorted": np.sort(x, 0), "tied": (x / 4).round(), "heavy": x**3}.get(kind, x)
-    groups = Tree(NONE, 256, threshold, branching=4) if has_tree else Groups(NONE, 256, threshold, 20)
+    groups = FeatureTree(NONE, 256, threshold, branching=4) if has_tree else Groups(NONE, 256, threshold, 20)
     for stop in (400, 800, 1200):
         groups.insert(x[stop - 400 : stop])
         entries = groups.features
@@ -85,7 +85,7 @@ def along_an_axis(*values):
 
 
 def test_an_entry_absorbs_by_its_radius_afterwards():
-    tree = Tree(NONE, 256, 1.0)
+    tree = FeatureTree(NONE, 256, 1.0)
     for row in along_an_axis(0, 1.9, 2.9, 30):  # the first three would have a radius of 1.2
         tree.insert(row[None])
     assert tree.features.sizes.tolist() == [2, 1, 1]

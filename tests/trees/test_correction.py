@@ -61,7 +61,7 @@ def test_every_step_on_a_binomial_boundary(n_marked, boundary, support, z0, acce
     assert found.n_boundary == 500
     assert_within(found.support, support, result.error_of(PAIR))
     assert_within(found.z0, z0, math.sqrt(math.pi / 2 / 100_000))
-    assert_within(found.level, level, found.standard_error)
+    assert_within(found.level, level, found.monte_carlo_error)
     # The mean step is the true one, of squared length s, plus noise of squared length q = n / J at most.
     # The noise lengthens it, and moves the sum of cubes by about 3 sqrt(sum(u^4) / J).
     step = np.where(
