@@ -1,6 +1,7 @@
 """Chooses how a statistic will run: as a built-in, traced and compiled, or on the host."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import jax
@@ -13,7 +14,11 @@ from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_tra
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
 from jboot._engine.host import HostProgram, OfTuples
-from jboot._engine.probes import means_the_same_in_numpy, with_meaningful_labels_kept
+from jboot._engine.probes import (
+    if_traceable,
+    suits_numpy,
+    with_meaningful_labels_kept,
+)
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
 from jboot._engine.traces import retrace, trace_builtin, trace_statistic
@@ -101,7 +106,7 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
         else:
             estimate = of_sample(program, values_of)
             differs = any(_rows_seen(statistic, plan) != plan.n_rows for plan in setting.plans)
-        if not is_weighted(statistic) and not means_the_same_in_numpy(statistic, setting, program, estimate):
+        if not is_weighted(statistic) and not suits_numpy(statistic, setting, program, estimate):
             return _on_host(statistic, setting, precision)
     problem = Problem(setting, program, estimate, statistic, layout, precision)
     return rebind(problem, setting) if differs else problem
@@ -181,21 +186,10 @@ def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tupl
             )
         return None
     arrays = _arrays(setting, precision)
-    try:
-        function, layout = trace_statistic(statistic, setting, arrays, precision)
-    except Exception as error:
-        if is_traced(setting):
-            error.add_note(
-                "The statistic must be traceable under jit, vmap or grad: write it with jax.numpy."
-            )
-            raise
-        return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
-    if not is_traced(setting):
-        if not function.is_same_as(trace_statistic(statistic, setting, arrays, precision)[0]):
-            return None  # it draws random numbers of its own, which a trace would freeze
-        if function.sorts_in_place and not is_weighted(statistic):
-            return None
-    return _traced_program(statistic, setting, function, arrays, precision), layout
+    once = functools.partial(trace_statistic, statistic, setting, arrays, precision)
+    if (found := if_traceable(once, must=is_traced(setting), may_sort=is_weighted(statistic))) is None:
+        return None
+    return _traced_program(statistic, setting, found[0], arrays, precision), found[1]
 
 
 def _traced_program(

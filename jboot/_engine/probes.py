@@ -2,49 +2,84 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from jboot._arrays.portable import is_traced
+from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.samples import Sample
+from jboot._arrays.tracing import Traced
+from jboot._arrays.trees import Layout
 from jboot._engine.calls import agree, read_result
 from jboot._engine.problem import Setting, of_sample, values_of
 
 
-def _try(statistic: Callable[[Any], Any], setting: Setting, samples: Sequence[Any]) -> np.ndarray | None:
+def _try(statistic: Callable[[Any], Any], data: Any) -> np.ndarray | None:
     try:
         with warnings.catch_warnings(), jax.core.eval_context():
             warnings.simplefilter("ignore")
-            return read_result(statistic(setting.as_given(samples)), np.dtype(np.float64))[0]
+            return read_result(statistic(data), np.dtype(np.float64))[0]
     except Exception:  # the run itself will report it
         return None
 
 
+def if_traceable(
+    trace_once: Callable[[], tuple[Traced, Layout]], *, must: bool, may_sort: bool = False
+) -> tuple[Traced, Layout] | None:
+    """The trace of a statistic, or `None` if it has to run on the host. Under a trace it `must` not."""
+    try:
+        function, layout = trace_once()
+    except Exception as error:
+        if must:
+            error.add_note(
+                "The statistic must be traceable under jit, vmap or grad: write it with jax.numpy."
+            )
+            raise
+        return None  # if this was a bug, and not a limit of tracing, the host's first call raises it again
+    if must:
+        return function, layout
+    if not function.is_same_as(trace_once()[0]):
+        return None  # it draws random numbers of its own, which a trace would freeze
+    return None if function.sorts_in_place and not may_sort else (function, layout)
+
+
 def means_the_same_in_numpy(
-    statistic: Callable[[Any], Any], setting: Setting, program: Any, estimate: Any
+    statistic: Callable[[Any], Any],
+    traced: Callable[[Any], Array],
+    arrays: Any,
+    estimate: Array,
+    vary: Callable[[Array], Array],
 ) -> bool:
-    """Whether the traced `program` gives what the statistic does on its arrays in NumPy.
+    """Whether a statistic of this tree of NumPy arrays gives what its trace does, which is `estimate`.
 
-    It need not: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one.
+    It need not: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one. `vary` gives other
+    values that an array could have in a resample.
     """
-    if is_traced(setting, estimate) or all(sample.library.module == "jax" for sample in setting.samples):
-        return True
-    largest = max(np.abs(np.nan_to_num(array * 1.0)).max() for array in jax.tree.leaves(program.arrays))
+    largest = max(np.abs(np.nan_to_num(array * 1.0)).max() for array in jax.tree.leaves(arrays))
     allowance = 100 * np.finfo(estimate.dtype).eps * largest
-
-    def in_numpy(arrays: Any, given: Callable[[Any], np.ndarray]) -> np.ndarray | None:
-        pairs = zip(setting.samples, arrays, strict=True)
-        return _try(statistic, setting, [sample.assemble(list(map(given, own))) for sample, own in pairs])
-
-    if (own := in_numpy(program.arrays, lambda a: np.broadcast_to(a, a.shape))) is not None:  # read-only
+    read_only = jax.tree.map(lambda array: np.broadcast_to(array, array.shape), arrays)
+    if (own := _try(statistic, read_only)) is not None:
         return agree(own, estimate, allowance)
     # It writes to its data, which may have no effect on the sample itself, as when that is centred.
-    half = jax.tree.map(lambda array: array[np.arange(len(array)) // 2], program.arrays)
-    traced = estimate, of_sample(dataclasses.replace(program, arrays=half), values_of)
-    found = (in_numpy(arrays, np.array) for arrays in (program.arrays, half))
-    return all(own is None or agree(own, value, allowance) for own, value in zip(found, traced, strict=True))
+    other = jax.tree.map(vary, arrays)
+    found = (_try(statistic, jax.tree.map(np.array, given)) for given in (arrays, other))
+    pairs = zip(found, (estimate, traced(other)), strict=True)
+    return all(own is None or agree(own, value, allowance) for own, value in pairs)
+
+
+def suits_numpy(statistic: Callable[[Any], Any], setting: Setting, program: Any, estimate: Array) -> bool:
+    """Whether a traced plain `program` may stand for its statistic of the caller's arrays."""
+    if is_traced(setting, estimate) or all(sample.library.module == "jax" for sample in setting.samples):
+        return True
+    return means_the_same_in_numpy(
+        lambda arrays: statistic(setting.as_given(list(map(Sample.assemble, setting.samples, arrays)))),
+        lambda arrays: of_sample(dataclasses.replace(program, arrays=arrays), values_of),
+        program.arrays,
+        estimate,
+        lambda array: array[np.arange(len(array)) // 2],
+    )
 
 
 def with_meaningful_labels_kept(statistic: Callable[[Any], Any], setting: Setting) -> Setting:
@@ -53,8 +88,10 @@ def with_meaningful_labels_kept(statistic: Callable[[Any], Any], setting: Settin
         return setting
     rows = [plan.rows(np.roll(np.arange(plan.capacity), 1)) for plan in setting.plans]
     pairs = list(zip(setting.samples, rows, strict=True))
-    kept, again = (_try(statistic, setting, [s.take(own) for s, (own, _) in pairs]) for _ in range(2))
-    lent = _try(statistic, setting, [sample.take(*both) for sample, both in pairs])
+    kept, again = (
+        _try(statistic, setting.as_given([s.take(own) for s, (own, _) in pairs])) for _ in range(2)
+    )
+    lent = _try(statistic, setting.as_given([sample.take(*both) for sample, both in pairs]))
     if (
         kept is None
         or again is None

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, portable, record, take
+from jboot._arrays.quotients import with_exact_quotients
 from jboot._arrays.tracing import Traced
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, with_data
@@ -61,7 +62,7 @@ class PlainProgram:
     def __call__(self, resamples: Sequence[Resamples]) -> Array:
         if resamples[0].data is not None:
             data = [batch.data for batch in resamples]
-            return jax.vmap(lambda own: self.function(*chain(*with_data(self.arrays, own)))[0])(data)
+            return jax.vmap(lambda own: self._of(*chain(*with_data(self.arrays, own))))(data)
         pairs = zip(self.plans, resamples, strict=True)
         return jax.vmap(self._at_picks)([plan.picks(batch) for plan, batch in pairs])
 
@@ -70,7 +71,10 @@ class PlainProgram:
         for plan, arrays, labels, units in zip(self.plans, self.arrays, self.labels, picks, strict=True):
             rows, label_rows = plan.rows(units)
             resampled += [take(array, label_rows if i == labels else rows) for i, array in enumerate(arrays)]
-        return self.function(*resampled)[0]
+        return self._of(*resampled)
+
+    def _of(self, *arrays: Array) -> Array:
+        return with_exact_quotients(self.function)(*arrays)[0]
 
 
 @record

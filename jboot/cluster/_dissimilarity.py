@@ -1,6 +1,8 @@
 """Any dissimilarity, as a function from some medoids and many rows to a table."""
 
+import contextlib
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -97,6 +99,8 @@ def _of_all_pairs(function: Callable[[Array, Array], Array]) -> Measure:
 
 
 def _of_function(function: Callable[..., Any], width: int) -> Measure:
+    if _writes_to_rows(function, width):
+        return functools.partial(_on_host, lambda a, b: function(a.copy(), b.copy()))
     row = jax.ShapeDtypeStruct((width,), np.float64)
     try:
         with DOUBLE.scope():
@@ -105,6 +109,15 @@ def _of_function(function: Callable[..., Any], width: int) -> Measure:
         return functools.partial(_on_host, function)
     _check_scalar(shape)
     return functools.partial(_in_tiles, _of_all_pairs(function))
+
+
+def _writes_to_rows(function: Callable[..., Any], width: int) -> bool:
+    """Traced, `a -= a.mean()` in a helper would do nothing. On the host it would change the caller's X."""
+    rows = np.linspace([0.9, 0.8], [0.1, 0.3], width).T.copy()
+    before = rows.copy()
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"), DOUBLE.scope():
+        function(*rows)
+    return bool((rows != before).any())
 
 
 def _check_scalar(shape: tuple[int, ...]) -> None:

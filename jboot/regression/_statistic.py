@@ -1,6 +1,7 @@
 """A function of a fit's parameters: compiled with the refits if JAX can trace it, else called afterwards."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import Array, compiled, is_traced, matmul
-from jboot._arrays.tracing import trace
+from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome, call_on_each, read_result
+from jboot._engine.probes import if_traceable, means_the_same_in_numpy
 from jboot._engine.traces import flat_value
 from jboot._solvers.curve import values_and_jacobian
 from jboot.inference._form import Form
@@ -24,10 +26,8 @@ class OnHost:
     layout: Layout
 
     def of_each(self, params: np.ndarray, show: bool | None = False) -> Outcome:
-        layout = self.params.layout
-
         def call(flat: np.ndarray) -> Any:
-            return self.statistic(layout.structure.build(leaf[()] for leaf in layout.split(flat.copy())))
+            return _of_flat(self.statistic, self.params.layout, flat.copy())
 
         return call_on_each(call, params, len(params), self.layout, params.dtype, show)
 
@@ -42,25 +42,35 @@ def bind_statistic(statistic: Any, params: Array, form: Form) -> tuple[Any, Arra
     """A `Traced` or an `OnHost`, the flat estimate, and its layout."""
     if not callable(statistic):
         raise TypeError(f"statistic must be a function of the parameters, got {statistic!r}")
-    layouts, dtype = [], form.precision.dtype
+    dtype, of_flat = form.precision.dtype, functools.partial(_of_flat, statistic, form.layout)
+    if found := if_traceable(functools.partial(_trace, of_flat, params, dtype), must=is_traced(params)):
+        function, layout = found
+        estimate, traced = value_of(function, params), functools.partial(value_of, function)
+        in_jax = is_traced(estimate) or form.library.module == "jax"
+        if in_jax or means_the_same_in_numpy(of_flat, traced, params, estimate, _moved):
+            return function, estimate, layout
+    with jax.core.eval_context():
+        estimate, layout = read_result(of_flat(np.array(params)), dtype)
+    return OnHost(statistic, form, layout), estimate.astype(dtype), layout
+
+
+def _of_flat(statistic: Callable[[Any], Any], layout: Layout, params: Array) -> Any:
+    return statistic(layout.structure.build(leaf[()] for leaf in layout.split(params)))
+
+
+def _moved(params: np.ndarray) -> np.ndarray:
+    return params + np.linspace(0.01, 0.02, len(params), dtype=params.dtype) * (1 + np.abs(params))
+
+
+def _trace(of_flat: Callable[[Array], Any], params: Array, dtype: np.dtype) -> tuple[Traced, Layout]:
+    layouts = []
 
     def flat(values: Array) -> list[Array]:
-        value, layout = flat_value(statistic(form.layout.structure.build(form.layout.split(values))), dtype)
+        value, layout = flat_value(of_flat(values), dtype)
         layouts.append(layout)
         return [value.astype(dtype)]
 
-    try:
-        function = trace(flat, params)
-        if is_traced(params) or (function.is_same_as(trace(flat, params)) and not function.sorts_in_place):
-            return function, value_of(function, params), layouts[0]
-    except Exception:
-        if is_traced(params):
-            raise
-    # If that was a bug, and not a limit of tracing, this call raises it again.
-    given = form.layout.structure.build(leaf[()] for leaf in form.layout.split(np.array(params)))
-    with jax.core.eval_context():
-        estimate, layout = read_result(statistic(given), dtype)
-    return OnHost(statistic, form, layout), estimate.astype(dtype), layout
+    return trace(flat, params), layouts[0]
 
 
 @compiled

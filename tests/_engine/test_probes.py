@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import jboot as jb
-from tests.helpers import A, expanded
+from tests.helpers import A, expanded, uncautioned
 
 
 def run(data, statistic, **options):
@@ -114,3 +114,42 @@ def test_results_can_be_copied_and_jit_can_be_disabled():
     np.testing.assert_array_equal(copy.deepcopy(r).replicates, r.replicates)
     with pytest.raises(TypeError, match="store its arrays"):
         pickle.dumps(r)
+
+
+def _above_each_mean(x):
+    by_loop = (
+        jax.lax.fori_loop(0, 1, lambda _, mean: mean / len(x), x.sum())
+        if isinstance(x, jax.Array)
+        else x.mean()
+    )
+    return (x > x.mean()).sum(), (x >= by_loop).sum(), (x * 49 / 49 == x).sum()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_whole_numbers_tie_with_their_mean_as_in_numpy(dtype):
+    x = (np.arange(49) % 3).astype(dtype)  # 49 * (1 / 49) is under 1
+    with uncautioned():
+        r = jb.bootstrap(x, _above_each_mean, key=0, n_resamples=200)
+    resamples = [x.repeat(w) for w in r.weights(slice(None)).astype(int)]
+    assert r.engine == "compiled"
+    assert any(own.mean() == 1 for own in resamples)
+    np.testing.assert_array_equal(np.transpose(r.replicates), list(map(_above_each_mean, resamples)))
+
+
+def _less_first(values):
+    values -= values[0]
+
+
+def _contrasts(params):
+    _less_first(params)
+    return params[1:]
+
+
+@pytest.mark.parametrize("intercept", [3, 0], ids=["it shows in the estimate", "it does not"])
+def test_a_statistic_of_a_fit_may_write_to_its_parameters(intercept):
+    design = np.c_[np.ones(12), A]
+    errors = jb.regression.linear(design, A**2).residuals
+    fit = jb.regression.linear(design, intercept + 2 * A + errors)
+    params = fit.bootstrap(key=0, n_resamples=50).replicates
+    found = fit.bootstrap(key=0, n_resamples=50, statistic=_contrasts).replicates
+    np.testing.assert_allclose(found[:, 0], params[:, 1] - params[:, 0])

@@ -171,3 +171,20 @@ def test_only_representatives_need_rtree(monkeypatch):
 def test_bad_options(x, options, error, message):
     with pytest.raises(error, match=message):
         jb.cluster.clarans(x, 3, key=0, **options)
+
+
+def test_a_metric_that_writes_to_its_rows_means_what_it_does_in_numpy_and_leaves_them_alone(rng):
+    def centre(row):
+        row -= row.mean()
+
+    def metric(a, b):
+        centre(a)
+        centre(b)
+        return abs(a - b).sum()
+
+    before = (rows := rng.normal(size=(6, 3))).copy()
+    centred = rows - rows.mean(1, keepdims=True)
+    np.testing.assert_allclose(
+        read_metric(metric, 3)(rows[:2], rows), cdist(centred[:2], centred, "cityblock")
+    )
+    np.testing.assert_array_equal(rows, before)
