@@ -23,6 +23,9 @@ _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError, OSError)
 
 PathLike = str | os.PathLike[str]
+Arrays = dict[str, np.ndarray]
+Packed = tuple[dict[str, Any], Arrays]
+"""A header, and arrays by name."""
 
 
 def check_path(path: Any, name: str = "path") -> Path:
@@ -67,8 +70,8 @@ def _release() -> str | None:
         return None
 
 
-def read(path: PathLike, *kinds: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The header and the arrays of a file of one of these kinds."""
+def read(path: PathLike, kind: str | None = None) -> Packed:
+    """The content of a file of any kind, or of just this one."""
     with check_path(path).open("rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise ValueError(f"{str(path)!r} is not a file that jboot saved")
@@ -77,7 +80,7 @@ def read(path: PathLike, *kinds: str) -> tuple[dict[str, Any], dict[str, np.ndar
             header: Any = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
         except _DAMAGE as error:
             raise damaged(path, error) from error
-        _check_header(header, path, kinds)
+        _check_header(header, path, kind)
         n_bytes = sum(member.file_size for member in archive.infolist())
         check_memory(n_bytes, repr(str(path)), "use a larger machine")
         try:
@@ -90,7 +93,7 @@ def damaged(path: PathLike, cause: Any) -> ValueError:
     return ValueError(f"{str(path)!r} is truncated or damaged ({cause}); copy it again, or repeat the run")
 
 
-def _check_header(header: Any, path: PathLike, kinds: tuple[str, ...]) -> None:
+def _check_header(header: Any, path: PathLike, kind: str | None) -> None:
     if not isinstance(header, dict) or header.get("format") != "jboot":
         raise ValueError(f"{str(path)!r} is not a file that jboot saved")
     if header.get("version") not in range(1, VERSION + 1):
@@ -98,10 +101,8 @@ def _check_header(header: Any, path: PathLike, kinds: tuple[str, ...]) -> None:
             f"{str(path)!r} has format version {header.get('version')!r}, and this jboot reads up to "
             f"{VERSION}; upgrade jboot"
         )
-    if (kind := header.get("kind")) not in kinds:
-        reader = "jb.stream.load(path, statistic)" if kind == "stream" else "jb.load(path)"
-        mend = "upgrade jboot" if kind != "stream" and len(kinds) > 1 else f"read it with {reader}"
-        raise ValueError(f"{str(path)!r} holds a {kind}, not a {' or '.join(kinds)}; {mend}")
+    if kind not in (None, found := header.get("kind")):
+        raise ValueError(f"{str(path)!r} holds a {found}, not a {kind}; read it with jb.load(path)")
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from jboot import _archive
-from jboot._arrays.portable import is_traced
+from jboot._archive import Arrays
+from jboot._engine.calls import Outcome
 from jboot._engine.devices import check_same, from_each_process
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
@@ -27,7 +28,6 @@ _GAINFUL_GROWTH = 1.5
 """If twice the resamples take less than this multiple of the time, chunks or cores were left idle."""
 _PROBES = 16
 
-Arrays = dict[str, np.ndarray]
 Compute = Callable[[Source, Pace], Arrays]
 """Named arrays, each with a row for each resample of the source."""
 
@@ -41,11 +41,6 @@ def words_for(key: Any, checkpoint: Any) -> Any:
 
 def _is_begun(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0  # `tempfile` makes empty ones
-
-
-def check_untraced(*trees: Any) -> None:
-    if is_traced(trees):
-        raise TypeError("checkpoint cannot be written under jit, vmap or grad; leave it out")
 
 
 def resumed(checkpoint: Any, run: Mapping[str, Any], compute: Compute, source: Source, pace: Pace) -> Arrays:
@@ -89,6 +84,25 @@ def resumed(checkpoint: Any, run: Mapping[str, Any], compute: Compute, source: S
             if done > written:
                 write()
     return _joined(pieces)
+
+
+def resumed_outcome(
+    checkpoint: Any,
+    run: Mapping[str, Any],
+    evaluate: Callable[[Source, Pace], Outcome],
+    source: Source,
+    pace: Pace,
+) -> Outcome:
+    """`resumed`, for replicates with their status."""
+    errors: list[Exception] = []
+
+    def compute(some: Source, pace: Pace) -> Arrays:
+        values, status, error = evaluate(some, pace)
+        errors.extend([error] if error and not errors else [])
+        return {"replicates": values, "status": np.zeros(len(values), np.int8) if status is None else status}
+
+    found = resumed(checkpoint, run, compute, source, pace)
+    return Outcome(found["replicates"], found["status"], next(iter(errors), None))
 
 
 def _stored(

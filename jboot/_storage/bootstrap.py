@@ -6,13 +6,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from jboot._archive import Arrays, Packed
 from jboot._arrays.portable import STATIC, Array, record, to_host
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.sources import Source
 from jboot._engine.supplied import Supplied
 from jboot._status import warn
-from jboot._storage.values import Arrays, describe_form, form_from
+from jboot._storage.values import describe_form, form_from
 from jboot.inference._acceleration import Acceleration
 from jboot.inference._description import describe_rows
 from jboot.inference._request import Request
@@ -26,7 +27,7 @@ _READING = ("title", "has_weights", "is_exact", "stretch", "pivot_stretch", "is_
 """The traits that say how replicates are to be read."""
 
 
-def pack(result: Bootstrap, studentized: bool | None) -> tuple[dict[str, Any], Arrays]:
+def pack(result: Bootstrap, studentized: bool | None = None) -> Packed:
     run, default = result._run, default_method(result._run.problem)
     setting, reasons = run.problem.setting, [run.traits.reason] if run.traits.reason else []
     arrays = {"key": run.words, "estimate": run.estimate, "replicates": run.replicates, "status": run.status}

@@ -5,12 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jboot._archive import Arrays
 from jboot._arrays.libraries import NUMPY, read_array
 from jboot._arrays.precision import Precision
 from jboot._arrays.trees import Layout, Slot, Structure, flatten, named_tuple
 from jboot.inference._form import Form
-
-Arrays = dict[str, np.ndarray]
 
 
 def describe_structure(structure: Structure) -> Any:
@@ -22,7 +21,7 @@ def describe_structure(structure: Structure) -> Any:
     is_named = issubclass(kind, tuple) and all(map(_is_field, structure.keys))
     return {
         "type": names.get(kind, "namedtuple" if is_named else "dict"),
-        "keys": list(map(_plain_key, structure.keys)),
+        "keys": list(map(plain, structure.keys)),
         "children": list(map(describe_structure, structure.children)),
     }
 
@@ -31,23 +30,24 @@ def _is_field(key: Any) -> bool:
     return isinstance(key, str) and key.isidentifier() and not key.startswith("_")
 
 
-def _plain_key(key: Any) -> Any:
+def plain(key: Any) -> Any:
+    """A key or a label in JSON's types."""
     key = key.item() if isinstance(key, np.generic) and key.dtype.kind in "biufU" else key
     if isinstance(key, tuple):
-        return list(map(_plain_key, key))
+        return list(map(plain, key))
     if not isinstance(key, str | int | float | None):
-        raise TypeError(f"the statistic's key {key!r} cannot be saved; use text, numbers or tuples of them")
+        raise TypeError(f"the key or label {key!r} cannot be saved; use text, numbers or tuples of them")
     return key
 
 
-def _key_from(plain: Any) -> Any:
-    return tuple(map(_key_from, plain)) if isinstance(plain, list) else plain
+def from_plain(value: Any) -> Any:
+    return tuple(map(from_plain, value)) if isinstance(value, list) else value
 
 
 def structure_from(described: Any) -> Structure:
     if described is None:
         return Structure()
-    keys, children = _key_from(described["keys"]), tuple(map(structure_from, described["children"]))
+    keys, children = from_plain(described["keys"]), tuple(map(structure_from, described["children"]))
     if (kind := described["type"]) == "dict":
         return Structure(dict, keys, children)
     blanks: dict[str, Any] = {"tuple": tuple, "list": list, "none": lambda _: None}
@@ -62,7 +62,7 @@ def describe_form(form: Form) -> dict[str, Any]:
 
 
 def form_from(described: dict[str, Any], dtype: np.dtype) -> Form:
-    slots = tuple(Slot(*_key_from([leaf["shape"], leaf["axis_names"]])) for leaf in described["leaves"])
+    slots = tuple(Slot(*from_plain([leaf["shape"], leaf["axis_names"]])) for leaf in described["leaves"])
     layout = Layout(structure_from(described["structure"]), slots)
     return Form(layout, NUMPY, Precision(dtype, x64=dtype.itemsize == 8), described["name"])
 

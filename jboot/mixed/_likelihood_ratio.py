@@ -9,12 +9,15 @@ import numpy as np
 from jax.sharding import Mesh
 from jax.tree_util import Partial
 
-from jboot._arrays.checks import check_count, check_memory
+from jboot._archive import PathLike
+from jboot._arrays.checks import check_count, check_memory, check_untraced
 from jboot._arrays.portable import STATIC, Array, is_traced, matmul, namespace, record, root, to_host
+from jboot._engine.calls import Outcome
+from jboot._engine.checkpoint import resumed_outcome, words_for
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
-from jboot._engine.sources import draws
-from jboot._random import key_words, typed_key
+from jboot._engine.sources import Source, draws
+from jboot._random import typed_key
 from jboot._status import warn
 from jboot.inference._cautions import share
 from jboot.inference._pvalues import RULES, pvalues
@@ -68,6 +71,7 @@ def likelihood_ratio_test(
     batch_size: int | None = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Significance:
     """Test a model against a larger one, by refitting both to responses simulated from the smaller.
 
@@ -80,7 +84,7 @@ def likelihood_ratio_test(
             a fit of `jb.regression.linear`.
         full: The larger fit. The other arguments are those of `jb.bootstrap`.
     """
-    count, words = check_count(n_resamples, "n_resamples"), key_words(key)
+    count, words = check_count(n_resamples, "n_resamples"), words_for(key, checkpoint)
     pace, precision = Pace.read(batch_size, mesh, progress), _check_fits(null, full)
     check_memory(24 * count, f"n_resamples={count:,}", "lower it")
     with precision.scope():
@@ -98,7 +102,17 @@ def likelihood_ratio_test(
             plan = ErrorsPlan.over(plan_of(len(errors), "the fit"), deviation=deviation)
         source, model = draws(words, [plan], count), larger._model
         task = Partial(_ratios, smaller, _Mixed(model, larger._whitened.root), plan, source.resamples)
-        each = sweep(Job(task, source.items, count, model.columns.cells, 1), pace)
+        kind = "REML" if reml else "ML"
+
+        def evaluate(some: Source, pace: Pace) -> Outcome:
+            return Outcome(sweep(Job(task, some.items, some.count, model.columns.cells, 1), pace))
+
+        if checkpoint is None:
+            each = evaluate(source, pace).values
+        else:
+            check_untraced((task, words), "a checkpoint", "leave it out")
+            run = {"key": words.tolist(), "statistic": [f"{kind} likelihood ratio"]}
+            each = resumed_outcome(checkpoint, run, evaluate, source, pace).values
         rounding = 16 * float(np.finfo(precision.dtype).eps) * (len(model.prediction) + abs(deviance))
         observed, each = (_snapped(ratio, rounding) for ratio in (deviance - larger._whitened.deviance, each))
         pvalue = pvalues(each, observed, rounding, rule="greater", is_exact=False)
@@ -108,7 +122,6 @@ def likelihood_ratio_test(
         warn(
             [f"A refit failed in {share(n_failed, count)}. They count as extreme, which raises the p-value."]
         )
-    kind = "REML" if reml else "ML"
     return Significance(
         statistic, pvalue, False, count, "greater", RULES["greater"], typed_key(words), None, law, kind
     )

@@ -11,18 +11,23 @@ from jboot.stream._settings import Settings
 from jboot.stream._statistics import check_streams, products_of, signature
 from jboot.stream._totals import Totals
 
-_KIND = "stream"
+KIND = "stream"
 
 
-def write(path: _archive.PathLike, settings: Settings, ledger: Ledger) -> None:
+def pack(settings: Settings, ledger: Ledger) -> _archive.Packed:
     fields = vars(settings) | vars(ledger)
     totals = fields.pop("totals")
-    _archive.write(path, _KIND, fields, {} if totals is None else totals._asdict())
+    return fields, {} if totals is None else totals._asdict()
 
 
-def read(path: _archive.PathLike, statistic: Any) -> tuple[Settings, Ledger]:
+def unpack(path: _archive.PathLike, packed: _archive.Packed, statistic: Any) -> tuple[Settings, Ledger]:
+    header, arrays = packed
+    if statistic is None:
+        raise ValueError(
+            f"{str(path)!r} holds a stream's sums for {header.get('statistic')}, but no code; "
+            "pass the statistic again, as jb.load(path, statistic)"
+        )
     check_streams(statistic)
-    header, arrays = _archive.read(path, _KIND)
     if header.get("statistic") != signature(statistic):
         raise ValueError(
             f"statistic is {signature(statistic)}, but {str(path)!r} has sums for {header.get('statistic')}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jax.sharding import Mesh
 
+from jboot import _archive
 from jboot._archive import PathLike
 from jboot._arrays.precision import DOUBLE
 from jboot._engine.pace import Pace
@@ -105,8 +106,8 @@ class State:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write it to a file for `jb.stream.load`, without pickle. A crash leaves any earlier file whole."""
-        _files.write(path, self._settings, self._ledger)
+        """The same as `jb.save(path, state)`."""
+        _archive.write(path, _files.KIND, *_files.pack(self._settings, self._ledger))
 
 
 def accumulate(
@@ -193,5 +194,9 @@ def estimate_of(chunks: Any, statistic: Any, nan_policy: str, progress: bool | N
 
 
 def load(path: PathLike, statistic: Any) -> State:
-    """Read what `State.save` wrote. A file holds no code, so the statistic is given again."""
-    return State(statistic, *_files.read(path, statistic))
+    """The same as `jb.load(path, statistic)`."""
+    return restored(path, _archive.read(path, _files.KIND), statistic)
+
+
+def restored(path: PathLike, packed: _archive.Packed, statistic: Any) -> State:
+    return State(statistic, *_files.unpack(path, packed, statistic))

@@ -12,12 +12,13 @@ from jboot._status import warn
 from jboot.trees._forest import Forest
 from jboot.trees._resuming import resumed_blocks
 from jboot.trees._splits import MOST_COUNTED_BYTES, Census, Tips
-from jboot.trees._taxa import Taxa
+from jboot.trees._taxa import Taxa, why_undefined
 from jboot.trees._tree import Tree
 
 if TYPE_CHECKING:
     pass
 
+NO_DATA = "a loaded result does not hold the data; repeat the run with its key"
 _LABEL_WIDTH = 60
 _METHOD_NAMES = {"nj": "neighbour joining", "ward": "Ward linkage"}
 
@@ -26,12 +27,17 @@ _METHOD_NAMES = {"nj": "neighbour joining", "ward": "Ward linkage"}
 class Counts:
     """Of the clades in one forest, or in one for each size of resample."""
 
-    taxa: Taxa
     tree: Tree
     words: Array
-    forests: tuple[Forest, ...]
     censuses: tuple[Census, ...]
     n_failed: np.ndarray
+    n_resamples: int
+    """In each forest."""
+    n_sites: int
+    method: str
+    distance: str
+    forests: tuple[Forest, ...] = ()
+    """They hold the data, so a result from a file has none."""
 
     @classmethod
     def take(
@@ -58,7 +64,8 @@ class Counts:
                     n_failed[place] += (~has_tree).sum()
         pace = forests[0].pace.afterwards(traced=False)
         kept = tuple(dataclasses.replace(forest, pace=pace) for forest in forests)
-        counts = cls(taxa, tree, words, kept, censuses, n_failed)
+        about = forests[0].count, taxa.n_sites, forests[0].grower.method, taxa.patterns.distance
+        counts = cls(tree, words, censuses, n_failed, *about, kept)
         warn(counts.notes())
         return counts
 
@@ -68,34 +75,37 @@ class Counts:
 
     @property
     def n_trees(self) -> np.ndarray:
-        return self.forests[0].count - self.n_failed
+        return self.n_resamples - self.n_failed
 
     def of(self, group: int) -> np.ndarray:
         """How many trees of each forest have the group."""
         if self.tips.is_trivial(group):
             return self.n_trees
-        group, counts = self.tips.counted(group), []
-        for forest, census in zip(self.forests, self.censuses, strict=True):
-            if (count := census.count(group)) is None:
-                with Progress(forest.count, forest.pace.progress) as progress:
-                    count = sum(int(has.sum()) for has, _ in forest.search(group, progress))
-            counts.append(count)
-        return np.array(counts)
+        group = self.tips.counted(group)
+        counts = (census.count(group) for census in self.censuses)
+        return np.array([self._searched(place, group) if n is None else n for place, n in enumerate(counts)])
+
+    def _searched(self, place: int, group: int) -> int:
+        """The count of a group that the census had no room for."""
+        if not self.forests:
+            raise ValueError(
+                f"these trees had too many different clades to count so rare a one, and {NO_DATA}"
+            )
+        forest = self.forests[place]
+        with Progress(forest.count, forest.pace.progress) as progress:
+            return sum(int(has.sum()) for has, _ in forest.search(group, progress))
 
     def notes(self) -> list[str]:
         if not self.n_failed.any():
             return []
         return [
-            f"{self.n_failed.sum():,} of {len(self.forests) * self.forests[0].count:,} resamples have no "
-            f"tree, and are left out. Two taxa had no distance: {self.taxa.why_undefined}."
+            f"{self.n_failed.sum():,} of {len(self.censuses) * self.n_resamples:,} resamples have no "
+            f"tree, and are left out. Two taxa had no distance: {why_undefined(self.distance)}."
         ]
 
     def describe(self) -> str:
-        method, taxa = self.forests[0].grower.method, self.taxa
-        return (
-            f"{len(taxa.names):,} taxa and {taxa.n_sites:,} sites "
-            f"({_METHOD_NAMES.get(method, method + ' linkage')}, {taxa.patterns.distance})"
-        )
+        method = _METHOD_NAMES.get(self.method, f"{self.method} linkage")
+        return f"{len(self.tips.names):,} taxa and {self.n_sites:,} sites ({method}, {self.distance})"
 
     def labels(self) -> tuple[str, ...]:
         return tuple(map(_label, self.tree.clades))

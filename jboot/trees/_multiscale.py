@@ -111,14 +111,11 @@ class Multiscale(Supported):
 
     def _fit(self, group: int) -> ScaleFit:
         counts = self._counts
-        return fit_scales(counts.of(group), counts.n_trees, np.divide(self.sizes, counts.taxa.n_sites))
+        return fit_scales(counts.of(group), counts.n_trees, np.divide(self.sizes, counts.n_sites))
 
     def _read(self, group: int) -> tuple[float, float]:
         fit = self._fit(group)
         return fit.au, fit.au_error
-
-    def _measure(self) -> str:
-        return "AU p-value"
 
 
 def multiscale(
@@ -158,7 +155,8 @@ def multiscale(
         return Forest(grower, functools.partial(derive, words, size), n_resamples, pace)
 
     tree, settings = build(found, method, None), {"deletion": deletion, "sizes": list(sizes)}
-    return Multiscale(Counts.take(found, tree, words, [*map(forest, sizes)], checkpoint, settings), sizes)
+    counts = Counts.take(found, tree, words, [*map(forest, sizes)], checkpoint, settings)
+    return Multiscale(counts, "AU p-value", sizes)
 
 
 def _sizes(scales: Any, n_sites: int) -> tuple[int, ...]:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from jboot._archive import Arrays
 from jboot._arrays.checks import check_memory
 from jboot._arrays.digests import digest
 from jboot._arrays.portable import Array, pad_rows
-from jboot._engine.checkpoint import Arrays, resumed
+from jboot._engine.checkpoint import resumed
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
 from jboot._engine.sources import Source, numbered, unchanged

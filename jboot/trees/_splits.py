@@ -93,6 +93,17 @@ class Census:
         self._room = n_bytes // (self._keys.itemsize + self._counts.itemsize)
         self._is_whole = True
 
+    @classmethod
+    def of_table(cls, n_taxa: int, groups: np.ndarray, counts: np.ndarray, is_whole: bool) -> "Census":
+        """A finished one, from its `table`."""
+        census, order = cls(n_taxa, (), 0), np.argsort(keys := _keys(groups))
+        census._keys, census._counts, census._is_whole = keys[order], counts[order], is_whole
+        return census
+
+    def table(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The `(groups, words)` that it holds, their counts, and whether it took in all that it saw."""
+        return self._keys.view("<u4").reshape(len(self._keys), -1), self._counts, self._is_whole
+
     def add(self, groups: np.ndarray) -> None:
         """Count `(..., words)` groups."""
         keys = _keys(groups.reshape(-1, groups.shape[-1]))

@@ -20,7 +20,7 @@ from jboot.schemes._plan import Plan
 from jboot.schemes._random_weights import DirichletPlan
 from jboot.trees._building import build
 from jboot.trees._correction import Correction, correct
-from jboot.trees._counts import Counts
+from jboot.trees._counts import NO_DATA, Counts
 from jboot.trees._forest import Forest, Grower
 from jboot.trees._joining import METHODS
 from jboot.trees._supported import Shares, Supported
@@ -33,7 +33,7 @@ from jboot.trees._weights import Planned, is_ordinary, plan_of_sites
 class Support(Supported):
     """The share of resampled trees that have each clade. `support` makes one."""
 
-    _plan: Plan
+    _plan: Plan | None = None
 
     def consensus(self, threshold: float = 0.5) -> Tree:
         """The tree of the clades in more than this share of the trees: by default, the majority rule.
@@ -49,7 +49,7 @@ class Support(Supported):
         common = {counts.tips.shown(group): n for group, n in counts.censuses[0].above(least).items()}
         groups = by_size(common)
         supports = tuple(common[group] / n_trees for group in groups)
-        return Tree(counts.tips, groups, counts.taxa.library, _supports=supports, _measure=self._measure())
+        return Tree(counts.tips, groups, counts.tree._library, _supports=supports, _measure=self._measure)
 
     def corrected(
         self,
@@ -77,6 +77,8 @@ class Support(Supported):
             key: For the new resamples. By default they follow from the key of this run.
             batch_size, mesh, progress: As for `jb.bootstrap`.
         """
+        if self._plan is None:
+            raise ValueError(f"corrected() grows new trees, but {NO_DATA}")
         if not is_ordinary(self._plan):
             raise ValueError(
                 "corrected() needs ordinary resamples of the sites; leave scheme out of support()"
@@ -98,7 +100,7 @@ class Support(Supported):
         shares, errors = np.reshape([self._read(group) for group in counts.tree._groups], (-1, 2)).T
         notes = counts.notes() + ["The tree has no inner branch."] * (not len(shares))
         return Shares(
-            f"{self._measure()} from {counts.describe()}: {self.n_resamples:,} resamples",
+            f"{self._measure} from {counts.describe()}: {self.n_resamples:,} resamples",
             ("support", "MC error"),
             counts.labels(),
             {"support": shares, "standard_error": errors},
@@ -110,9 +112,6 @@ class Support(Supported):
         if not n_trees:
             return math.nan, math.nan
         return count / n_trees, math.sqrt(count * (n_trees - count) / n_trees**3)
-
-    def _measure(self) -> str:
-        return "Posterior probability" if isinstance(self._plan, DirichletPlan) else "Bootstrap support"
 
 
 def support(
@@ -154,4 +153,5 @@ def support(
     forest = Forest(grower, functools.partial(derive, words, 0), n_resamples, pace)
     per_site = jax.tree.leaves((plan.strata, plan.clusters, plan.sampling_weights))
     settings = {"deletion": deletion, "scheme": [plan.traits.title, digest(per_site)]}
-    return Support(Counts.take(found, tree, words, [forest], checkpoint, settings), plan)
+    measure = "Posterior probability" if isinstance(plan, DirichletPlan) else "Bootstrap support"
+    return Support(Counts.take(found, tree, words, [forest], checkpoint, settings), measure, plan)

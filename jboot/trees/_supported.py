@@ -28,6 +28,8 @@ class Supported:
     """A tree with a number for each clade."""
 
     _counts: Counts
+    _measure: str
+    """What the numbers are."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -40,7 +42,7 @@ class Supported:
 
     @property
     def n_resamples(self) -> int:
-        return self._counts.forests[0].count
+        return self._counts.n_resamples
 
     @property
     def n_failed(self) -> int:
@@ -52,7 +54,7 @@ class Supported:
         """The tree of the data themselves, with the support of each of its clades."""
         tree = self._counts.tree
         supports = tuple(self._read(group)[0] for group in tree._groups)
-        return dataclasses.replace(tree, _supports=supports, _measure=self._measure())
+        return dataclasses.replace(tree, _supports=supports, _measure=self._measure)
 
     def of(self, names: Any) -> float:
         """The support of any set of taxa, whether or not `tree` has it. Either side names a split."""
@@ -82,7 +84,4 @@ class Supported:
 
     def _read(self, group: int) -> tuple[float, float]:
         """A group's support, and its Monte Carlo error."""
-        raise NotImplementedError
-
-    def _measure(self) -> str:
         raise NotImplementedError

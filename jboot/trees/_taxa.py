@@ -35,11 +35,6 @@ class Taxa:
     patterns: Patterns
     library: Library
 
-    @property
-    def why_undefined(self) -> str:
-        mend = "; distance='raw' does not saturate" if self.patterns.distance in _MODELS else ""
-        return _WHY_UNDEFINED[self.patterns.distance] + mend
-
     def distances(self, weights: Any = None) -> np.ndarray:
         """`(taxa, taxa)`, under one weight for each site."""
         of_site, n_patterns = self.patterns.of_site[: self.n_sites], self.patterns.values.shape[1]
@@ -50,7 +45,7 @@ class Taxa:
             first, second = (self.names[place] for place in undefined[0])
             raise ValueError(
                 f"the {self.patterns.distance} distance between {first!r} and {second!r} is undefined: "
-                f"{self.why_undefined}"
+                f"{why_undefined(self.patterns.distance)}"
             )
         return found
 
@@ -66,6 +61,10 @@ class Taxa:
         if not (weights >= 0).all() or not weights.any():
             raise ValueError("weights must not be negative or missing, and some must be above zero")
         return weights
+
+
+def why_undefined(distance: str) -> str:
+    return _WHY_UNDEFINED[distance] + "; distance='raw' does not saturate" * (distance in _MODELS)
 
 
 def read_taxa(data: Any, distance: Any, deletion: Any, taxa: Any, names: Any) -> Taxa:

@@ -17,20 +17,6 @@ Pair = collections.namedtuple("Pair", "left right")
 VERSION_1 = Path(__file__).with_name("version_1")
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "result.jboot"
-
-
-@pytest.fixture
-def reloaded(path):
-    def through_file(result, **options):
-        jb.save(path, result, **options)
-        return jb.load(path)
-
-    return through_file
-
-
 def assert_equal_trees(found, expected):
     assert [path for path, _ in jax.tree.leaves_with_path(found)] == [
         path for path, _ in jax.tree.leaves_with_path(expected)
@@ -99,15 +85,6 @@ def test_replicates_are_saved_even_if_the_statistic_now_raises(reloaded):
     with pytest.warns(jb.ResamplingWarning, match="saved without its BCa interval"):
         found = reloaded(r)
     assert_equal_trees(found.interval(), r.interval("percentile"))
-
-
-def test_the_state_of_a_stream_is_sent_to_its_own_functions(path):
-    state = jb.stream.accumulate([], jb.stats.mean, key=0)
-    with pytest.raises(TypeError, match=r"its own save\(path\)"):
-        jb.save(path, state)
-    state.save(path)
-    with pytest.raises(ValueError, match=r"read it with jb.stream.load\(path, statistic\)"):
-        jb.load(path)
 
 
 def test_keys_come_back_or_are_refused(reloaded):
@@ -244,7 +221,7 @@ def test_foreign_and_later_files_are_refused(path):
 
 def test_a_failed_save_leaves_the_earlier_file(path, monkeypatch):
     jb.save(path, r := run())
-    with pytest.raises(TypeError, match="result must be one of Bootstrap"):
+    with pytest.raises(TypeError, match="result must be one of jboot's results"):
         jb.save(path, r.replicates)
     with monkeypatch.context() as patch:
         patch.setattr(np.lib.format, "write_array", lambda *_, **__: 1 / 0)

@@ -174,3 +174,18 @@ def test_too_few_distinct_rows_for_kmeans():
 def test_bad_options(clusterer, options, error, message):
     with pytest.raises(error, match=message):
         jb.cluster.stability(X, clusterer, key=0, **options)
+
+
+@pytest.mark.parametrize(
+    "clusterer", [K, lambda rows: rows[:, 0] > rows[:, 0].mean()], ids=["compiled", "host"]
+)
+def test_a_checkpoint_resumes_to_the_same_replicates_and_refuses_other_clusters(clusterer, tmp_path):
+    options = {"checkpoint": tmp_path / "run", "n_resamples": 40}
+    jb.cluster.stability(X, clusterer, key=0, **options | {"n_resamples": 20})
+    resumed = jb.cluster.stability(X, clusterer, **options)
+    whole = jb.cluster.stability(X, clusterer, key=0, n_resamples=40)
+    np.testing.assert_array_equal(resumed.replicates, whole.replicates)
+    with pytest.raises(ValueError, match="differs in its clusters"):
+        jb.cluster.stability(X, clusterer, labels=np.arange(len(X)) % 2, **options)
+    with pytest.raises(ValueError, match="differs in its data"):
+        jb.cluster.stability(X + 1, clusterer, **options)

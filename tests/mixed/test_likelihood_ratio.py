@@ -25,6 +25,18 @@ def test_a_variance_in_a_balanced_design_gets_the_exact_f_test(rng):
     assert (found.kind, found.n_resamples, found.exact) == ("REML", 4000, False)
 
 
+def test_a_checkpoint_resumes_to_the_same_law_and_refuses_other_fits(rng, tmp_path):
+    def law(y, groups=GROUPS, **options):
+        fits = jb.regression.linear(ONES, y), jb.mixed.fit(ONES, y, groups=groups)
+        return jb.mixed.likelihood_ratio_test(*fits, **options).null_distribution
+
+    y, path = rng.normal(size=30), tmp_path / "run"
+    law(y, key=0, n_resamples=40, checkpoint=path)
+    assert_allclose(law(y, n_resamples=99, checkpoint=path), law(y, key=0, n_resamples=99), atol=1e-9)
+    with pytest.raises(ValueError, match="another run"):
+        law(y, np.arange(30) % 6, n_resamples=99, checkpoint=path)
+
+
 def test_no_gain_has_a_p_value_of_one():
     y = np.tile(np.arange(5.0), 6)
     null, full = jb.regression.linear(ONES, y), jb.mixed.fit(ONES, y, groups=GROUPS)

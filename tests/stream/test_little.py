@@ -117,7 +117,10 @@ def test_results_are_in_the_library_of_the_data():
 def test_where_the_estimate_cannot_be_had_intervals_are_refused(on_disk, tmp_path):
     result = little(on_disk, average)
     assert "std. error" in repr(result)
-    for call in (result.interval, result.test, result.summary, lambda: jb.save(tmp_path / "result", result)):
+    jb.save(tmp_path / "result", result)
+    loaded = jb.load(tmp_path / "result")
+    assert repr(loaded).startswith(repr(result).split("There is no")[0])
+    for call in (result.interval, result.test, result.summary, loaded.interval):
         with pytest.raises(ValueError, match="pass that estimate"):
             call()
 
