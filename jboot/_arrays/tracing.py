@@ -8,7 +8,7 @@ and the arrays that it closed over, tracers included, are its leaves.
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 import jax
@@ -53,8 +53,8 @@ class Traced:
     @property
     def cells(self) -> int:
         """The size of the largest array that one call makes."""
-        equations = _equations(self.operations.jaxpr)
-        shapes = (getattr(v.aval, "shape", ()) for equation in equations for v in equation.outvars)
+        every = equations(self.operations.jaxpr.eqns)
+        shapes = (getattr(v.aval, "shape", ()) for equation in every for v in equation.outvars)
         return max(map(math.prod, shapes), default=1)
 
     @property
@@ -120,11 +120,12 @@ def bytes_of(array: Array) -> bytes:
     return np.asarray(array).tobytes()
 
 
-def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
-    for equation in jaxpr.eqns:
+def equations(outermost: Iterable[core.JaxprEqn]) -> Iterator[core.JaxprEqn]:
+    """These, and all that lie within them."""
+    for equation in outermost:
         yield equation
         for inner in core.jaxprs_in_params(equation.params):
-            yield from _equations(inner)
+            yield from equations(inner.eqns)
 
 
 def _fingerprint(value: Any, strict: bool = True) -> Hashable:

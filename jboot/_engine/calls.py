@@ -41,9 +41,13 @@ CHANGED = (
 )
 
 
-def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
+def are_close(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> np.ndarray:
     """To float32's rounding, which a mean of booleans has even in a 64-bit run."""
-    return first.shape == second.shape and np.allclose(first, second, 1e-5, allowance, equal_nan=True)
+    return np.isclose(first, second, 1e-5, allowance, equal_nan=True)
+
+
+def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
+    return first.shape == second.shape and bool(are_close(first, second, allowance).all())
 
 
 def check_unchanged(call: Callable[[], np.ndarray], estimate: np.ndarray) -> None:

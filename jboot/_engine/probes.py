@@ -1,8 +1,9 @@
 """A few extra calls of a plain statistic, to learn what its trace or its signature cannot tell."""
 
 import dataclasses
+import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
-from jboot._engine.calls import agree, read_result
+from jboot._engine.calls import agree, are_close, read_result
 from jboot._engine.problem import Setting, of_sample, values_of
 
 
@@ -47,39 +48,66 @@ def if_traceable(
 
 def means_the_same_in_numpy(
     statistic: Callable[[Any], Any],
-    traced: Callable[[Any], Array],
+    traces: Sequence[Callable[[Any], Array]],
     arrays: Any,
     estimate: Array,
     vary: Callable[[Array], Array],
 ) -> bool:
-    """Whether a statistic of this tree of NumPy arrays gives what its trace does, which is `estimate`.
+    """Whether a statistic of this tree of NumPy arrays gives what its trace does.
 
-    It need not: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one. `vary` gives other
-    values that an array could have in a resample.
+    It need not: `d -= d.mean()` in a helper changes a NumPy array, and not a JAX one. The first of `traces`
+    gave `estimate`, and each value may match any of them. `vary` gives an array other likely values.
     """
     largest = max(np.abs(np.nan_to_num(array * 1.0)).max() for array in jax.tree.leaves(arrays))
     allowance = 100 * np.finfo(estimate.dtype).eps * largest
+
+    def matches(own: np.ndarray | None, given: Any, value: Array) -> bool:
+        if own is None or agree(own, value, allowance):
+            return True
+        each = np.stack([value, *(trace(given) for trace in traces[1:])])
+        return own.shape == value.shape and bool(are_close(own, each, allowance).any(0).all())
+
     read_only = jax.tree.map(lambda array: np.broadcast_to(array, array.shape), arrays)
     if (own := _try(statistic, read_only)) is not None:
-        return agree(own, estimate, allowance)
+        return matches(own, arrays, estimate)
     # It writes to its data, which may have no effect on the sample itself, as when that is centred.
     other = jax.tree.map(vary, arrays)
-    found = (_try(statistic, jax.tree.map(np.array, given)) for given in (arrays, other))
-    pairs = zip(found, (estimate, traced(other)), strict=True)
-    return all(own is None or agree(own, value, allowance) for own, value in pairs)
+    return all(
+        matches(_try(statistic, jax.tree.map(np.array, given)), given, value)
+        for given, value in ((arrays, estimate), (other, traces[0](other)))
+    )
 
 
 def suits_numpy(statistic: Callable[[Any], Any], setting: Setting, program: Any, estimate: Array) -> bool:
     """Whether a traced plain `program` may stand for its statistic of the caller's arrays."""
     if is_traced(setting, estimate) or all(sample.library.module == "jax" for sample in setting.samples):
         return True
+
+    def traced(is_exact: bool, arrays: Any) -> Array:
+        return of_sample(dataclasses.replace(program, arrays=arrays, divides_exactly=is_exact), values_of)
+
+    # Even on NumPy's arrays `jnp.mean` divides as XLA likes, and a tie that it misses is no fault of ours.
     return means_the_same_in_numpy(
         lambda arrays: statistic(setting.as_given(list(map(Sample.assemble, setting.samples, arrays)))),
-        lambda arrays: of_sample(dataclasses.replace(program, arrays=arrays), values_of),
+        [functools.partial(traced, is_exact) for is_exact in (True, False)],
         program.arrays,
         estimate,
         lambda array: array[np.arange(len(array)) // 2],
     )
+
+
+def may_write(statistic: Callable[[Array], Any], array: np.ndarray) -> bool:
+    """Whether it fails on a read-only array. Any work that it gives to JAX is not done."""
+
+    def call() -> None:
+        statistic(np.broadcast_to(array, array.shape))
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            jax.eval_shape(call)
+    except Exception:
+        return True
+    return False
 
 
 def with_meaningful_labels_kept(statistic: Callable[[Any], Any], setting: Setting) -> Setting:

@@ -54,6 +54,7 @@ class PlainProgram:
     arrays: tuple[tuple[Array, ...], ...]
     labels: tuple[int | None, ...] = dataclasses.field(metadata=STATIC)
     """Which array of each sample holds its cluster labels."""
+    divides_exactly: bool = dataclasses.field(default=True, metadata=STATIC)
 
     @property
     def cells(self) -> int:
@@ -74,7 +75,7 @@ class PlainProgram:
         return self._of(*resampled)
 
     def _of(self, *arrays: Array) -> Array:
-        return with_exact_quotients(self.function)(*arrays)[0]
+        return (with_exact_quotients(self.function) if self.divides_exactly else self.function)(*arrays)[0]
 
 
 @record

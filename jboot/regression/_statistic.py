@@ -13,7 +13,7 @@ from jboot._arrays.portable import Array, compiled, is_traced, matmul
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome, call_on_each, read_result
-from jboot._engine.probes import if_traceable, means_the_same_in_numpy
+from jboot._engine.probes import if_traceable, may_write, means_the_same_in_numpy
 from jboot._engine.traces import flat_value
 from jboot._solvers.curve import values_and_jacobian
 from jboot.inference._form import Form
@@ -46,8 +46,8 @@ def bind_statistic(statistic: Any, params: Array, form: Form) -> tuple[Any, Arra
     if found := if_traceable(functools.partial(_trace, of_flat, params, dtype), must=is_traced(params)):
         function, layout = found
         estimate, traced = value_of(function, params), functools.partial(value_of, function)
-        in_jax = is_traced(estimate) or form.library.module == "jax"
-        if in_jax or means_the_same_in_numpy(of_flat, traced, params, estimate, _moved):
+        is_pure = is_traced(estimate) or form.library.module == "jax" or not may_write(of_flat, params)
+        if is_pure or means_the_same_in_numpy(of_flat, [traced], params, estimate, _moved):
             return function, estimate, layout
     with jax.core.eval_context():
         estimate, layout = read_result(of_flat(np.array(params)), dtype)

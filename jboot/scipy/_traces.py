@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
+from jboot._arrays.quotients import is_float, jumps
 from jboot._engine.calls import agree
 from jboot._engine.problem import of_sample, values_of
 from jboot._engine.programs import PlainProgram
@@ -34,8 +34,6 @@ _EXACT_OPERATIONS |= {
     "squeeze",
     "transpose",
 }
-_JUMPS = {"ceil", "floor", "rem", "round", "sign"}
-"""Those that give floats. Any that turns floats into booleans or integers jumps too."""
 
 
 def is_faithful(program: PlainProgram, in_numpy: Callable[[Any], np.ndarray], dtype: np.dtype) -> bool:
@@ -74,7 +72,6 @@ def _after(equation: core.JaxprEqn, inputs: list[int]) -> list[int] | None:
         return _follow(bodies[0], inputs)
     if any(_follow(body, [_ROUNDED] * len(body.invars)) is None for body in bodies):
         return None
-    are_floats = [jnp.issubdtype(getattr(v.aval, "dtype", int), jnp.inexact) for v in equation.outvars]
-    if worst == _ROUNDED and (name in _JUMPS or not all(are_floats)):
+    if worst == _ROUNDED and jumps(equation):
         return None
-    return [_ROUNDED if is_float and name not in _EXACT_OPERATIONS else worst for is_float in are_floats]
+    return [_ROUNDED if is_float(v) and name not in _EXACT_OPERATIONS else worst for v in equation.outvars]
