@@ -53,6 +53,9 @@ def pack(result: Bootstrap, studentized: bool | None = None) -> Packed:
     scheme = {name: getattr(run.traits, name) for name in _READING}
     scheme |= {"default": default if default in methods else fallback, "methods": methods}
     scheme["omits_units"] = run.traits.omits_units and getattr(run.problem.program, "resamples_rows", True)
+    if not any(_NO_DATA in reason for reason in reasons):
+        could_have = "studentized" in run.traits.methods and "scale" not in arrays
+        reasons.append(_NO_DATA + " (to studentize, save it with studentized=True)" * could_have)
     header: dict[str, Any] = {"form": describe_form(run.form), "scheme": scheme, "reason": "; ".join(reasons)}
     header |= {"rows": describe_rows(setting), "n_omitted": setting.n_omitted, "engine": result.engine}
     if hasattr(result, "on_boundary"):
@@ -77,9 +80,8 @@ def unpack(header: dict[str, Any], arrays: Arrays) -> Bootstrap:
     if arrays["replicates"].shape != (len(arrays["status"]), form.layout.size):
         raise ValueError("its replicates do not have the shape that its header gives")
     reason = header["reason"]
-    if _NO_DATA not in reason:
-        mend = " (to studentize, save it with studentized=True)" * ("scale" not in arrays)
-        reason = ", and ".join(filter(None, [reason, _NO_DATA + mend]))
+    if _NO_DATA not in reason:  # the earliest files do not say it
+        reason = "; ".join(filter(None, [reason, _NO_DATA]))
     traits = Traits(
         **{name: scheme[name] for name in (*_READING, "default", "omits_units")},
         methods=tuple(scheme["methods"]),

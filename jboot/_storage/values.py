@@ -1,5 +1,6 @@
 """Trees of arrays as JSON, with the arrays set aside by name."""
 
+import datetime
 from typing import Any
 
 import jax
@@ -10,6 +11,8 @@ from jboot._arrays.libraries import NUMPY, read_array
 from jboot._arrays.precision import Precision
 from jboot._arrays.trees import Layout, Slot, Structure, flatten, named_tuple
 from jboot.inference._form import Form
+
+_DATES = {"date": datetime.date.fromisoformat, "datetime": datetime.datetime.fromisoformat}
 
 
 def describe_structure(structure: Structure) -> Any:
@@ -35,12 +38,22 @@ def plain(key: Any) -> Any:
     key = key.item() if isinstance(key, np.generic) and key.dtype.kind in "biufU" else key
     if isinstance(key, tuple):
         return list(map(plain, key))
+    if isinstance(key, np.datetime64):
+        return {"type": key.dtype.name, "value": str(key)}
+    if type(key) in (datetime.date, datetime.datetime):
+        return {"type": type(key).__name__, "value": key.isoformat()}
     if not isinstance(key, str | int | float | None):
-        raise TypeError(f"the key or label {key!r} cannot be saved; use text, numbers or tuples of them")
+        raise TypeError(
+            f"the key or label {key!r} cannot be saved; use text, numbers, dates or tuples of them"
+        )
     return key
 
 
 def from_plain(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() == {"type", "value"}:
+        if (read := _DATES.get(value["type"])) is not None:
+            return read(value["value"])
+        return np.array(value["value"], value["type"])[()]
     return tuple(map(from_plain, value)) if isinstance(value, list) else value
 
 

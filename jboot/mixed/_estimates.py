@@ -9,6 +9,7 @@ import numpy as np
 
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, portable, record, root, to_host
 from jboot.inference._form import Form
+from jboot.inference._summary import Summary
 from jboot.mixed._model import Solution
 from jboot.mixed._structure import Factor, Shape
 from jboot.regression._fit import Fits
@@ -115,6 +116,19 @@ class Estimates(Fits):
         """Whether a term's covariance matrix is singular, as with a variance of 0 or a correlation of 1."""
         flag = to_host(self._solution.on_boundary).astype(bool)
         return self._export(flag) if is_traced(flag) or flag.ndim else bool(flag)
+
+    def _table(self, title: str = "", notes: tuple[str, ...] = ()) -> Summary:
+        components = {name: float(value) for name, value in self.components.items()}
+        width = max(map(len, components))
+        lines = tuple(f"{name:{width}}  {value:z.4g}" for name, value in components.items())
+        criterion = "REML" if self.reml else "ML"
+        lines += (f"{criterion} log-likelihood {float(self.log_likelihood):.3f}, ICC {float(self.icc):.3f}.",)
+        if self.on_boundary:
+            lines += ("The fit is on the boundary: a variance is zero, or effects are perfectly correlated.",)
+        levels = ", ".join(f"{len(own):,} levels of {name}" for name, own in self._names.levels.items())
+        return super()._table(
+            f"Mixed model of {len(self._solution.fitted):,} rows, {levels}", (*lines, *notes)
+        )
 
     def _export(self, array: Array) -> Any:
         return self._form.library.export(array)

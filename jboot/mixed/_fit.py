@@ -121,18 +121,7 @@ class MixedFit(Estimates):
         return dataclasses.replace(self._model, params=self._params, prediction=prediction)
 
     def _table(self, title: str = "", notes: tuple[str, ...] = ()) -> Summary:
-        components = {name: float(value) for name, value in self.components.items()}
-        width = max(map(len, components))
-        notes += tuple(f"{name:{width}}  {value:z.4g}" for name, value in components.items())
-        criterion = "REML" if self.reml else "ML"
-        notes += (f"{criterion} log-likelihood {float(self.log_likelihood):.3f}, ICC {float(self.icc):.3f}.",)
-        if self.on_boundary:
-            notes += ("The fit is on the boundary: a variance is zero, or effects are perfectly correlated.",)
-        notes += about_omitted(self.n_omitted)
-        levels = ", ".join(f"{len(own):,} levels of {name}" for name, own in self._names.levels.items())
-        return super()._table(
-            f"Mixed model of {len(self._units.rows):,} rows, {levels}", notes + self._cautions
-        )
+        return super()._table(title, (*about_omitted(self.n_omitted), *self._cautions))
 
 
 def fit(

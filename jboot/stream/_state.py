@@ -106,7 +106,7 @@ class State:
         )
 
     def save(self, path: PathLike) -> None:
-        """The same as `jb.save(path, state)`."""
+        """An older spelling of `jb.save(path, state)`."""
         _archive.write(path, _files.KIND, *_files.pack(self._settings, self._ledger))
 
 
@@ -194,7 +194,7 @@ def estimate_of(chunks: Any, statistic: Any, nan_policy: str, progress: bool | N
 
 
 def load(path: PathLike, statistic: Any) -> State:
-    """The same as `jb.load(path, statistic)`."""
+    """An older spelling of `jb.load(path, statistic)`."""
     return restored(path, _archive.read(path, _files.KIND), statistic)
 
 

@@ -91,7 +91,7 @@ def test_keys_come_back_or_are_refused(reloaded):
     renamed = collections.namedtuple("Renamed", ["a", "class"], rename=True)
     assert reloaded(run(lambda x: renamed(host_mean(x), host_mean(x)))).estimate == {"a": 7, "_1": 7}
     with pytest.raises(TypeError, match="cannot be saved"):
-        reloaded(run(lambda x: {np.datetime64("2020", "ns"): host_mean(x)}))
+        reloaded(run(lambda x: {frozenset(): host_mean(x)}))
 
 
 def test_a_private_file_stays_so_and_a_pipe_is_left_alone(path):

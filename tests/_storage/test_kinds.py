@@ -6,6 +6,7 @@ from pathlib import Path
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import jboot as jb
@@ -13,7 +14,7 @@ from jboot import _archive
 from jboot._storage import files
 from jboot.trees import _counts
 from jboot.trees._splits import Census, words_of
-from tests._storage.results import QUICK, SEQUENCES, SLOW, line, readings, support
+from tests._storage.results import GROUPS, QUICK, SEQUENCES, SLOW, line, readings, support
 from tests.helpers import A, slow, uncautioned
 
 VERSION_1 = Path(__file__).with_name("version_1")
@@ -26,7 +27,9 @@ def test_a_result_comes_back_whole(kind, path, reloaded):
         found = reloaded(reloaded(result))
         assert _archive.read(path)[0]["kind"] == kind
         assert readings(found) == readings(result, found)
-        if not isinstance(result, jb.regression.Fits):
+        if kind == "mixed-fit":
+            assert repr(found) == repr(result)
+        elif kind != "fit":
             assert (type(found), repr(found)) == (type(result), repr(result))
 
 
@@ -110,10 +113,22 @@ def test_results_of_jax_data_come_back_in_numpy(reloaded):
     assert (type(found.centers), found.centers.dtype, found.sizes.tolist()) == (np.ndarray, "f4", [6, 6])
 
 
-def test_labels_that_json_cannot_hold_are_refused(path):
-    days = np.array([datetime.date(2020, 1, 1 + int(x > 5)) for x in A])
-    result = jb.cluster.stability(A, lambda x: x > 5, labels=days, key=0, n_resamples=20)
-    with pytest.raises(TypeError, match=r"label datetime\.date\(2020, 1, 1\) cannot be saved"):
+@pytest.mark.parametrize(
+    "label",
+    [
+        lambda k: datetime.date(2020, 1, k),
+        lambda k: datetime.datetime(2020, 1, 1, k, tzinfo=datetime.UTC),
+        lambda k: np.datetime64(k, "ns"),
+    ],
+)
+def test_levels_may_be_dates(label, reloaded):
+    fit = jb.mixed.fit(np.ones((9, 1)), GROUPS["y"], groups=np.array([label(1 + k // 3) for k in range(9)]))
+    assert repr(reloaded(fit).levels) == repr(fit.levels) == repr({"group": tuple(map(label, (1, 2, 3)))})
+
+
+def test_labels_that_a_file_cannot_hold_are_refused(path):
+    result = jb.mixed.fit(np.ones((9, 1)), GROUPS["y"], groups=pd.cut(pd.Series(range(9)), 3))
+    with pytest.raises(TypeError, match=r"label Interval.* cannot be saved"):
         jb.save(path, result)
     assert not path.exists()
 

@@ -120,6 +120,7 @@ def test_where_the_estimate_cannot_be_had_intervals_are_refused(on_disk, tmp_pat
     jb.save(tmp_path / "result", result)
     loaded = jb.load(tmp_path / "result")
     assert repr(loaded).startswith(repr(result).split("There is no")[0])
+    assert "studentize" not in repr(loaded)
     for call in (result.interval, result.test, result.summary, loaded.interval):
         with pytest.raises(ValueError, match="pass that estimate"):
             call()
