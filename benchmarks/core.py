@@ -22,6 +22,7 @@ def jboot(job: Job) -> Call:
         "mean": jb.stats.mean,
         "jit": jb.stats.mean,
         "median": jb.stats.median,
+        "variance": jb.stats.variance,
         "plain": lambda x: x.mean(),
         "weighted": jb.weighted(lambda x, w: w @ x / w.sum()),
         "host": _host_mean,
@@ -41,7 +42,7 @@ def jboot(job: Job) -> Call:
 def scipy(job: Job) -> Call:
     from scipy.stats import bootstrap
 
-    statistic = {"median": np.median, "host": _host_mean}.get(job.statistic, np.mean)
+    statistic = {"median": np.median, "variance": np.var, "host": _host_mean}.get(job.statistic, np.mean)
     options = {"n_resamples": job.n_resamples, "method": job.method, "vectorized": job.statistic != "host"}
     return lambda x: bootstrap((x,), statistic, rng=0, **options).confidence_interval
 
@@ -93,6 +94,9 @@ JOBS = {
         (100_000,),
         1000,
         {"scipy": 10, "foostrap": 1.5, "tsbootstrap": None, "arch": None, "boot": None},
+    ),
+    "variance": Job(
+        "Variance, percentile, n 10^5, B 1000", "variance", "percentile", (10**5,), 1000, {"scipy": None}
     ),
     "median": Job(
         "Median, BCa, n 1000, B 10^4",

@@ -170,11 +170,12 @@ class Sample:
             parts[index] = dataclasses.replace(part, **change)
         return dataclasses.replace(self, parts=tuple(parts))
 
-    def taker(self) -> Callable[..., Any]:
+    def taker(self, *, in_range: bool) -> Callable[..., Any]:
         """`take`, without its overhead where the sample is one NumPy array."""
         if self.structure.kind is None and self.parts[0].table is None and self.library == NUMPY:
             array = np.asarray(self.parts[0].array)
-            return lambda rows, _: array.take(rows, 0)
+            mode: Any = "clip" if in_range else "raise"  # to clip is quicker than to check
+            return lambda rows, _: array.take(rows, 0, None, mode)
         return self.take
 
     def take(

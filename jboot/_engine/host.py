@@ -137,7 +137,7 @@ def _one_by_one(data: dict[int, Array] | None, rest: Array) -> Iterator[tuple[An
 
 def _builder(sample: Sample, plan: Plan) -> Callable[[Any, Array], Any]:
     """From one resample to the caller's own type."""
-    take, every = sample.taker(), np.arange(len(sample))
+    take, every = sample.taker(in_range=type(plan) is Plan), np.arange(len(sample))
     if plan.apart:
         return lambda _, picks: sample.take(every, picks, plan.apart)
     if plan.traits.rows == "counts":

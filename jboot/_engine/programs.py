@@ -21,6 +21,8 @@ from jboot.stats._quantiles import Quantiles
 
 _MOST_GATHERS = 2
 """Up to here, adding up the picked values is faster than counting the picks and multiplying."""
+_MOST_FUSED = 8
+"""Up to here, sums that read the counts as they are made are faster than a matrix product."""
 
 
 @record
@@ -100,6 +102,8 @@ class UnitMeans:
             mass = counts.sum(-1) if total is None else total.astype(counts.dtype)
         if self.has_non_finite:
             return self._finish(weigh(self.totals, counts[:, None]).sum(-1), mass)
+        if len(self.totals) <= _MOST_FUSED:
+            return self._finish((self.totals * counts[..., None, :]).sum(-1), mass)
         return self._finish(matmul(counts, self.totals.T), mass)
 
     def of_picks(self, picks: Array, total: Array) -> Array:

@@ -176,8 +176,11 @@ class _Batches(HostProgram):
             picks = [own[:, : own.shape[1] - padding] for own, padding in zip(block, paddings, strict=True)]
             for start in range(0, len(picks[0]), step):
                 # The last batch lives until this one exists, or the allocator would give its pages back.
+                # No pick is out of range, and to clip is quicker than to check.
                 resampled = [
-                    design.samples[sample][part].take(picks[sample][start : start + step, cut], axis=-1)
+                    design.samples[sample][part].take(
+                        picks[sample][start : start + step, cut], axis=-1, mode="clip"
+                    )
                     for sample, part, cut in design.arguments
                 ]
                 found = self.function(resampled)
