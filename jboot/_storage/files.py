@@ -1,5 +1,6 @@
 """`jb.save` and `jb.load`."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,13 +38,11 @@ def save(path: _archive.PathLike, result: Any, *, studentized: bool | None = Non
         return _archive.write(path, "bootstrap", *bootstrap.pack(result, studentized))
     if studentized:
         raise ValueError(f"studentized applies only to a Bootstrap, not to a {type(result).__name__}")
+    if (stream := sys.modules.get("jboot.stream")) and isinstance(result, stream.State):
+        return result.save(path)
     for kind, codec in _kinds():
         if isinstance(result, codec.type):
             return _archive.write(path, kind, *codec.pack(result))
-    from jboot.stream import State
-
-    if isinstance(result, State):
-        return result.save(path)
     raise TypeError(
         f"result must be one of jboot's results, such as a Bootstrap, got {type(result).__name__}; "
         "pass the whole result, and not an array, a table or another part of it"

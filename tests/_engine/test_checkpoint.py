@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import jboot as jb
+from jboot._arrays.digests import digest
 from jboot._engine import checkpoint
 from jboot._engine.pace import Pace
 from jboot._engine.sources import numbered, unchanged
@@ -159,7 +160,7 @@ def test_slow_pieces_grow_until_they_fill_every_chunk_and_core(at_once, largest,
 def test_a_digest_of_objects_is_the_same_in_another_process():
     first, second = ([object(), set(members)] for members in ([0, 8], [8, 0]))
     assert str(first[1]) != str(second[1])
-    assert checkpoint.digest([first]) == checkpoint.digest([second]) != checkpoint.digest([[object(), {0}]])
+    assert digest([first]) == digest([second]) != digest([[object(), {0}]])
 
 
 def test_an_empty_file_starts_a_run(path):
