@@ -40,7 +40,7 @@ def _time(seconds: float) -> str:
 
 def _ratio(ratio: float, floor: float | None) -> str:
     aim = "" if floor is None else f" ({'meets' if ratio >= floor else 'MISSES'} {floor:g}x)"
-    return f"{ratio:.3g}x{aim}"
+    return f"{float(f'{ratio:.3g}'):g}x{aim}"
 
 
 def _print_row(*cells: str) -> None:
