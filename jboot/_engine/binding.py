@@ -14,11 +14,7 @@ from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_tra
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
 from jboot._engine.host import HostProgram, OfTuples
-from jboot._engine.probes import (
-    if_traceable,
-    suits_numpy,
-    with_meaningful_labels_kept,
-)
+from jboot._engine.probes import if_traceable, suits_numpy, with_meaningful_labels_kept
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
 from jboot._engine.traces import retrace, trace_builtin, trace_statistic

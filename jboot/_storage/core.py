@@ -3,19 +3,16 @@
 from typing import Any
 
 from jboot import inference
-from jboot._arrays.libraries import NUMPY
-from jboot._arrays.precision import Precision
 from jboot._arrays.trees import Layout
 from jboot._storage import bootstrap
 from jboot._storage.records import Codec, Kinds, Record, pack_jackknife, unpack_jackknife
+from jboot._storage.values import loaded_form
 from jboot.inference._band import Backdrop
-from jboot.inference._form import Form
 
 
 def _cross_validation(**attributes: Any) -> inference.CrossValidation:
     """Of its form, only the float type is ever read."""
-    dtype = attributes["_errors"].dtype
-    form = Form(Layout.vector(0), NUMPY, Precision(dtype, x64=dtype.itemsize == 8), "")
+    form = loaded_form(Layout.vector(0), attributes["_errors"].dtype, "")
     return inference.CrossValidation(**attributes, _form=form)
 
 

@@ -77,7 +77,11 @@ def describe_form(form: Form) -> dict[str, Any]:
 def form_from(described: dict[str, Any], dtype: np.dtype) -> Form:
     slots = tuple(Slot(*from_plain([leaf["shape"], leaf["axis_names"]])) for leaf in described["leaves"])
     layout = Layout(structure_from(described["structure"]), slots)
-    return Form(layout, NUMPY, Precision(dtype, x64=dtype.itemsize == 8), described["name"])
+    return loaded_form(layout, dtype, described["name"])
+
+
+def loaded_form(layout: Layout, dtype: np.dtype, name: str) -> Form:
+    return Form(layout, NUMPY, Precision(dtype, x64=dtype.itemsize == 8), name)
 
 
 def put_trees(trees: dict[str, Any]) -> tuple[dict[str, Any], Arrays]:

@@ -5,14 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.portable import (
-    Array,
-    group_totals,
-    is_traced,
-    namespace,
-    portable,
-    take,
-)
+from jboot._arrays.portable import Array, group_totals, is_traced, namespace, portable, take
 from jboot._engine.binding import bind_beside
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, without_each

@@ -9,16 +9,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_memory
-from jboot._arrays.portable import (
-    STATIC,
-    Array,
-    compiled,
-    is_traced,
-    matmul,
-    namespace,
-    portable,
-    record,
-)
+from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, namespace, portable, record
 from jboot._engine.calls import Outcome, check_unchanged
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace

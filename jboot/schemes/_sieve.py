@@ -17,11 +17,7 @@ from jboot._random import uniform_indices
 from jboot.schemes._block_length import series_of
 from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import SerialScheme
-from jboot.schemes._simulation import (
-    SimulationPlan,
-    each_apart,
-    real_columns,
-)
+from jboot.schemes._simulation import SimulationPlan, each_apart, real_columns
 from jboot.schemes._traits import UNACCELERATED, Traits
 
 _BURN_IN = 100

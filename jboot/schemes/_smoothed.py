@@ -14,12 +14,7 @@ from jboot._arrays.samples import Sample
 from jboot._random import standard_normals, uniform_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._scheme import Scheme
-from jboot.schemes._simulation import (
-    SimulationPlan,
-    as_matrix,
-    each_apart,
-    real_columns,
-)
+from jboot.schemes._simulation import SimulationPlan, as_matrix, each_apart, real_columns
 from jboot.schemes._traits import Traits
 
 _TRAITS = Traits(

@@ -1,6 +1,6 @@
 """`tree` and `distances`: of the data themselves, with no resampling."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from jboot.trees._joining import METHODS, Joins, join
 from jboot.trees._splits import Tips, group_of
 from jboot.trees._taxa import Taxa, read_taxa
 from jboot.trees._tree import Tree, by_size
-
-if TYPE_CHECKING:
-    pass
 
 
 def tree(

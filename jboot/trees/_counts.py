@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from jboot.trees._resuming import resumed_blocks
 from jboot.trees._splits import MOST_COUNTED_BYTES, Census, Tips
 from jboot.trees._taxa import Taxa, why_undefined
 from jboot.trees._tree import Tree
-
-if TYPE_CHECKING:
-    pass
 
 NO_DATA = "a loaded result does not hold the data; repeat the run with its key"
 _LABEL_WIDTH = 60
