@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
-from jax.extend.random import threefry2x32_p
 
 from jboot._arrays.checks import check_untraced
+from jboot._unstable import Tracer, threefry2x32_p
 
 _THREEFRY = "threefry2x32"
 _HALF, _LOW_HALF = np.uint32(16), np.uint32(0xFFFF)
@@ -39,7 +39,7 @@ def key_words(key: Any) -> Any:
             is_threefry = str(jax.random.key_impl(key)) == _THREEFRY
             key = jax.random.key_data(key) if is_threefry else jax.random.bits(key, (2,), jnp.uint32)
     if isinstance(key, jax.Array | np.ndarray) and key.shape == (2,) and key.dtype == np.uint32:
-        return key if isinstance(key, jax.core.Tracer) else np.array(key)
+        return key if isinstance(key, Tracer) else np.array(key)
     shape = f" of shape {key.shape}" if hasattr(key, "shape") else ""
     raise TypeError(
         f"key must be an int or one JAX key, got {type(key).__name__}{shape}; "
@@ -130,7 +130,7 @@ def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: Any, most: in
 
 def _high_product(a: jax.Array, b: jax.Array) -> jax.Array:
     """The upper half of a product of words. XLA cannot compile `lax.mulhi` for more than one device."""
-    if jax.enable_x64.value:
+    if jax.config.jax_enable_x64:
         return ((a.astype(jnp.uint64) * b.astype(jnp.uint64)) >> np.uint64(32)).astype(jnp.uint32)
     (a1, a0), (b1, b0) = ((word >> _HALF, word & _LOW_HALF) for word in (a, b))
     first = a1 * b0 + ((a0 * b0) >> _HALF)
@@ -140,6 +140,6 @@ def _high_product(a: jax.Array, b: jax.Array) -> jax.Array:
 
 def shuffled(words: Any, n: int) -> np.ndarray:
     """One permutation, on the host."""
-    if isinstance(words, jax.core.Tracer):
+    if isinstance(words, Tracer):
         raise TypeError("this key fixes the shape of the computation, so it cannot be traced; pass an int")
     return np.argsort(derive(words, 0, np.arange(n)).view(np.uint64)[:, 0])

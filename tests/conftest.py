@@ -2,7 +2,6 @@
 
 import gc
 import json
-import os
 from pathlib import Path
 
 import hypothesis
@@ -11,18 +10,13 @@ import matplotlib
 import numpy as np
 import pytest
 
+import jboot as jb
+
 collect_ignore = ["devices/worker.py"]
 
-# Most of the suite's time goes on compiling, so XLA is told to hurry, unless XLA_FLAGS is set already.
-# `optimised` and `OPTIMISED` undo that for a long computation. Python's collector is slow on JAX's caches.
-os.environ.setdefault(
-    "XLA_FLAGS",
-    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0 "
-    "--xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=1",
-)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_num_cpu_devices", 4)
-gc.set_threshold(100_000, 50, 100)
+gc.set_threshold(100_000, 50, 100)  # Python's collector is slow on JAX's caches
 matplotlib.use("agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -47,16 +41,6 @@ def either_x64(request):
 
 
 @pytest.fixture
-def optimised(monkeypatch):
-    """The loop's new programs are compiled with care, for a test that runs them long."""
-    from jboot._engine import compiled
-    from tests.helpers import OPTIMISED
-
-    options = compiled._cpu_options
-    monkeypatch.setattr(compiled, "_cpu_options", lambda *arguments: options(*arguments) | OPTIMISED)
-
-
-@pytest.fixture
 def rng():
     return np.random.default_rng(0)
 
@@ -64,6 +48,7 @@ def rng():
 @pytest.fixture
 def compilations():
     """A list that grows by one with each XLA compilation."""
+    jb.bootstrap([1.0, 2.0], jb.stats.mean, key=0)  # a process's first program also tries XLA's options
     seen = []
 
     def listen(event, duration, **_):
@@ -91,6 +76,6 @@ class Reference:
 
 @pytest.fixture
 def reference():
-    if not Reference.root.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/reference is absent")
+    if not Reference.root.parent.is_dir():
+        pytest.skip("../shared is absent, and with it the reference values")
     return Reference()

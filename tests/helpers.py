@@ -13,8 +13,6 @@ A = np.array([0.0, 1, 2, 3, 4, 6, 8, 10, 10, 12, 13, 15])
 METHODS = ["normal", "basic", "percentile", "bc", "bca", "studentized", "symmetric", "symmetric-t"]
 RARE = 1e-5
 """A test of a law fails by chance this often."""
-OPTIMISED = {"xla_backend_optimization_level": 3}
-"""The `compiler_options` of a `jit` that runs for longer than it compiles."""
 
 
 @jb.weighted
@@ -66,3 +64,12 @@ def uncautioned():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jb.ResamplingWarning)
         yield
+
+
+def torch():
+    """PyTorch, which `make test` does not install. Without it, the test skips."""
+    return pytest.importorskip("torch", reason="PyTorch is not installed; run make test EXTRAS=test-torch")
+
+
+def tensor(values, **options):
+    return torch().tensor(values, **options)

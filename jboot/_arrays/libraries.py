@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import Array, is_traced
+from jboot._unstable import eval_context
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Library:
             view.flags.writeable = False
             return view[()]
         if self.module == "jax":
-            with jax.enable_x64(self.wide or jax.enable_x64.value), jax.core.eval_context():
+            with jax.enable_x64(self.wide or jax.config.jax_enable_x64), eval_context():
                 return jax.device_put(array)
         module, copy = sys.modules[self.module], np.array(array)
         if not hasattr(module, "asarray"):

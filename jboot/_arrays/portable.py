@@ -15,6 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jboot._unstable import Tracer, eval_context
+
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer."""
 
@@ -43,7 +45,7 @@ def _surely_numpy(leaves: Iterable[Any]) -> bool:
 def is_traced(*trees: Any) -> bool:
     """Whether any leaf is a tracer, so that its value cannot be looked at."""
     leaves = () if _surely_numpy(trees) else jax.tree_util.tree_leaves(trees)
-    return not _surely_numpy(leaves) and any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+    return not _surely_numpy(leaves) and any(isinstance(leaf, Tracer) for leaf in leaves)
 
 
 def namespace(*arrays: Array) -> Any:
@@ -92,7 +94,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def _on_known(jitted: Callable[..., Any], arguments: Any, options: dict[str, Any]) -> Any:
-    with jax.core.eval_context():
+    with eval_context():
         return to_host(jitted(*arguments, **options))
 
 

@@ -35,7 +35,9 @@ class Precision:
             warn(["jit or vmap cut this 64-bit result to 32 bits, which visibly rounds it;", f"{_MEND}."])
 
     def scope(self) -> contextlib.AbstractContextManager[None]:
-        is_open = jax.enable_x64.value == self.x64 and jax.default_matmul_precision.value == "highest"
+        is_open = (
+            jax.config.jax_enable_x64 == self.x64 and jax.config.jax_default_matmul_precision == "highest"
+        )
         return contextlib.nullcontext() if is_open else self._opened()
 
     @contextlib.contextmanager
@@ -77,7 +79,7 @@ def choose_precision(samples: Sequence[Sample], other_arrays: Any = ()) -> Preci
     JAX runs a backward pass outside any scope of ours, so with `jax_enable_x64` off, traced floats
     hold the whole run to 32 bits.
     """
-    x64 = jax.enable_x64.value
+    x64 = jax.config.jax_enable_x64
     if not x64 and has_traced_floats((samples, other_arrays)):
         return SINGLE
     types = [

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-from jax.extend import core
+from jax.extend import core  # noqa: TID251
 
+from jboot._arrays.jaxprs import equations
 from jboot._arrays.portable import Array
-from jboot._arrays.tracing import Operations, Traced, equations, trace
+from jboot._arrays.tracing import Operations, Traced, trace
 
 _JUMPS = {"ceil", "floor", "rem", "round", "sign"}
 """Those that give floats. Any that turns floats into booleans or integers jumps too."""
@@ -69,7 +70,7 @@ def _within(parameter: Any) -> Any:
     """The body of a loop, a branch or the like. Any of its results may decide."""
     if type(parameter) is tuple:
         return tuple(map(_within, parameter))
-    if isinstance(parameter, core.ClosedJaxpr):
+    if isinstance(parameter, core.ClosedJaxpr) and core.ClosedJaxpr is not core.Jaxpr:
         return parameter.replace(jaxpr=_within(parameter.jaxpr))
     if isinstance(parameter, core.Jaxpr):
         return _rewritten(parameter, [True] * len(parameter.outvars))[0]

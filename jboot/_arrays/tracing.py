@@ -5,26 +5,25 @@ answers once a variable that it closes over changes. A `Traced` is instead known
 and the arrays that it closed over, tracers included, are its leaves.
 """
 
-import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
-from jax._src import config
-from jax.extend import core
 
+from jboot._arrays.jaxprs import bytes_of, equations, fingerprint, without_constants
 from jboot._arrays.portable import STATIC, Array, is_traced, record
+from jboot._unstable import Jaxpr, checked_indices, eval_jaxpr
 
 
 class Operations:
     """A jaxpr that equals any other which computes the same thing."""
 
-    def __init__(self, jaxpr: core.Jaxpr) -> None:
+    def __init__(self, jaxpr: Jaxpr) -> None:
         self.jaxpr = jaxpr
-        self._fingerprint = _fingerprint(jaxpr)
+        self._fingerprint = fingerprint(jaxpr)
         self._hash = hash(self._fingerprint)
 
     def __deepcopy__(self, _: Any) -> "Operations":
@@ -48,7 +47,7 @@ class Traced:
     operations: Operations = dataclasses.field(metadata=STATIC)
 
     def __call__(self, *arguments: Array) -> list[Array]:
-        return jax.core.eval_jaxpr(self.operations.jaxpr, list(self.constants), *arguments)
+        return eval_jaxpr(self.operations.jaxpr, [], *self.constants, *arguments)
 
     @property
     def cells(self) -> int:
@@ -67,7 +66,7 @@ class Traced:
     def reads(self, first: int, last: int | None = None) -> bool:
         """Whether its results depend on any of its arguments `[first:last]`."""
         jaxpr = self.operations.jaxpr
-        reached = set(map(id, jaxpr.invars[first:last]))
+        reached = set(map(id, jaxpr.invars[len(self.constants) :][first:last]))
         for equation in jaxpr.eqns:
             if not reached.isdisjoint(map(id, equation.invars)):
                 reached.update(map(id, equation.outvars))
@@ -75,16 +74,8 @@ class Traced:
 
     def is_same_as(self, other: "Traced") -> bool:
         """Whether two traces of one function did the same, with the same numbers."""
-        outlines = (_fingerprint(traced.operations.jaxpr, strict=False) for traced in (self, other))
+        outlines = (fingerprint(traced.operations.jaxpr, strict=False) for traced in (self, other))
         return next(outlines) == next(outlines) and all(map(_same_numbers, self.constants, other.constants))
-
-
-def checked_indices() -> contextlib.AbstractContextManager[Any]:
-    """Make `x[:, 5]` of two columns an IndexError, where JAX would quietly take the last one.
-
-    JAX has a public setting for this, but only a private way to change it for a while.
-    """
-    return getattr(config, "check_static_indices", contextlib.nullcontext)(True)
 
 
 def trace(function: Callable[..., list[Array]], *arguments: Any) -> Traced:
@@ -99,7 +90,7 @@ def trace(function: Callable[..., list[Array]], *arguments: Any) -> Traced:
     constants = tuple(
         c if isinstance(c, jax.Array) and not _is_placed(c) else np.array(c) for c in closed.consts
     )
-    return Traced(constants, Operations(closed.jaxpr))
+    return Traced(constants, Operations(without_constants(closed)))
 
 
 def _is_placed(array: Array) -> bool:
@@ -112,50 +103,3 @@ def _same_numbers(a: Array, b: Array) -> bool:
     if a is b or is_traced(a, b):
         return True
     return bytes_of(a) == bytes_of(b)
-
-
-def bytes_of(array: Array) -> bytes:
-    if isinstance(array, jax.Array) and jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
-        array = jax.random.key_data(array)
-    return np.asarray(array).tobytes()
-
-
-def equations(outermost: Iterable[core.JaxprEqn]) -> Iterator[core.JaxprEqn]:
-    """These, and all that lie within them."""
-    for equation in outermost:
-        yield equation
-        for inner in core.jaxprs_in_params(equation.params):
-            yield from equations(inner.eqns)
-
-
-def _fingerprint(value: Any, strict: bool = True) -> Hashable:
-    """Equal for equal computations. What cannot be compared counts as different, if `strict`."""
-    if isinstance(value, core.Jaxpr):
-        numbers: dict[Any, int] = {}
-
-        def atoms(variables: Any) -> tuple[Any, ...]:
-            return tuple(
-                (
-                    v.aval,
-                    bytes_of(v.val) if isinstance(v, core.Literal) else numbers.setdefault(v, len(numbers)),
-                )
-                for v in variables
-            )
-
-        inputs = atoms(value.constvars), atoms(value.invars)
-        steps = tuple(
-            (e.primitive, atoms(e.invars), atoms(e.outvars), _fingerprint(tuple(e.params.items()), strict))
-            for e in value.eqns
-        )
-        return inputs, steps, atoms(value.outvars)
-    if isinstance(value, core.ClosedJaxpr) and not is_traced(value.consts):
-        return _fingerprint(value.jaxpr, strict), *map(bytes_of, value.consts)
-    if isinstance(value, tuple | list):
-        return tuple(_fingerprint(item, strict) for item in value)
-    if not strict:
-        return value if isinstance(value, int | float | str | np.dtype) else None
-    try:
-        hash(value)
-    except TypeError:
-        return object()
-    return value

@@ -18,6 +18,7 @@ from jboot._engine.probes import if_traceable, suits_numpy, with_meaningful_labe
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
 from jboot._engine.traces import retrace, trace_builtin, trace_statistic
+from jboot._unstable import eval_context
 from jboot.schemes._plan import Plan
 from jboot.schemes._simulation import DataPlan
 from jboot.stats._builtin import Builtin
@@ -94,7 +95,7 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
             return _on_host(statistic, setting, precision)
     program, layout = traced
     # Only tracing can tell that a user's function closes over values that are being differentiated.
-    if precision != SINGLE and not jax.enable_x64.value and has_traced_floats(program):
+    if precision != SINGLE and not jax.config.jax_enable_x64 and has_traced_floats(program):
         return _bind(statistic, given, SINGLE)
     with precision.scope():
         if isinstance(statistic, Builtin):
@@ -205,6 +206,6 @@ def _host_program(statistic: Any, setting: Setting, precision: Precision) -> Hos
 
 def _on_host(statistic: Any, setting: Setting, precision: Precision) -> Problem:
     host = _host_program(statistic, setting, precision)
-    with jax.core.eval_context():
+    with eval_context():
         estimate, layout = host.first_call()
     return Problem(setting, host, estimate, statistic, layout, precision)

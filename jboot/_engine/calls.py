@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jboot._arrays.libraries import read_array
@@ -13,6 +12,7 @@ from jboot._arrays.tables import as_table
 from jboot._arrays.trees import Layout, Slot, flatten, result_dtype
 from jboot._engine.progress import Progress
 from jboot._status import Status
+from jboot._unstable import eval_context
 
 # What a statistic that worked on the sample raises when a resample does not suit it: a group is
 # absent, a matrix singular, a fit lost. Any other error is a bug, and surfaces.
@@ -52,7 +52,7 @@ def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
 
 def check_unchanged(call: Callable[[], np.ndarray], estimate: np.ndarray) -> None:
     """A function that draws random numbers differs from itself too, and is let be."""
-    with jax.core.eval_context(), warnings.catch_warnings():
+    with eval_context(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if not agree(now := call(), estimate) and agree(now, call()):
             raise ValueError(CHANGED)

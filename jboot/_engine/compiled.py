@@ -3,7 +3,7 @@
 import functools
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -19,6 +19,7 @@ CACHED_PROGRAMS = 128
 
 _WAITS_FOR_THREADS = re.compile(r'@lapack\w+\((?!.*num_batch_dims = "0")|stablehlo\.fft')
 _ONE_AT_A_TIME = threading.Lock()
+_UNKNOWN_OPTIONS: set[str] = set()
 
 
 def block_program(
@@ -28,7 +29,9 @@ def block_program(
 
     `place` is the default device, or a mesh, whose devices each take their part of the chunks.
     """
-    return _compile(structure, tuple(map(_shape_of, leaves)), chunks, place, one_core, jax.enable_x64.value)
+    return _compile(
+        structure, tuple(map(_shape_of, leaves)), chunks, place, one_core, jax.config.jax_enable_x64
+    )
 
 
 def would_deadlock(task: Any, items: Any, mesh: Mesh | None) -> bool:
@@ -36,7 +39,7 @@ def would_deadlock(task: Any, items: Any, mesh: Mesh | None) -> bool:
     if mesh is None or first_device(mesh).platform != "cpu":
         return False
     leaves, structure = jax.tree.flatten((task, items))
-    return _waits(structure, tuple(map(_shape_of, leaves)), jax.enable_x64.value)
+    return _waits(structure, tuple(map(_shape_of, leaves)), jax.config.jax_enable_x64)
 
 
 @functools.lru_cache(maxsize=CACHED_PROGRAMS)
@@ -87,11 +90,24 @@ def _compile(structure: Any, shapes: Any, chunks: Any, place: Any, one_core: boo
         return lowered.compile()
     text = lowered.as_text()
     waits = bool(_WAITS_FOR_THREADS.search(text))
+    options = _cpu_options(text, one_core and not waits)
     try:
-        program = lowered.compile(_cpu_options(text, one_core and not waits))
-    except jax.errors.JaxRuntimeError:  # another XLA may not know these options
-        program = lowered.compile()
+        program = lowered.compile({name: options[name] for name in options.keys() - _UNKNOWN_OPTIONS})
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go, and one must not cost the rest
+        _UNKNOWN_OPTIONS.update(_refused(options))
+        program = lowered.compile({name: options[name] for name in options.keys() - _UNKNOWN_OPTIONS})
     return functools.partial(_alone, program) if waits else program
+
+
+def _refused(options: dict[str, Any]) -> Iterator[str]:
+    """The options that XLA refuses, when each is tried alone on an empty program."""
+    with jax.disable_jit(False):
+        empty = jax.jit(lambda: None).lower()
+    for name, value in options.items():
+        try:
+            empty.compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            yield name
 
 
 def _alone(program: Callable[..., Any], *arguments: Any) -> Any:

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jboot._arrays.tracing import bytes_of
+from jboot._arrays.jaxprs import bytes_of
+from jboot._unstable import eval_context
 
 
 def check_mesh(mesh: Any) -> Mesh | None:
@@ -28,7 +29,7 @@ def first_device(mesh: Mesh | None) -> Any:
     """One that stands for all those of a run."""
     if mesh is not None:
         return mesh.local_devices[0]
-    chosen = jax.default_device.value
+    chosen = jax.config.jax_default_device
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
@@ -72,7 +73,7 @@ def from_each_process(array: Any, mesh: Mesh | None) -> np.ndarray:
     speakers = {device.process_index: device for device in mesh.devices.flat}
     small = Mesh(np.array([speakers[process] for process in sorted(speakers)]), "processes")
     raw = np.frombuffer(array.tobytes(), np.uint8)  # as bytes, so that 64 bits survive any setting
-    with jax.core.eval_context(), jax.set_mesh(None):
+    with eval_context(), jax.set_mesh(None):
         found = fetched(placed(np.broadcast_to(raw, (small.size, len(raw))), small, split=True))
     return found.view(array.dtype).reshape(small.size, *array.shape)
 

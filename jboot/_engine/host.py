@@ -12,13 +12,13 @@ from jax.tree_util import Partial
 from jboot._arrays.digests import digest
 from jboot._arrays.portable import STATIC, Array, record, to_host
 from jboot._arrays.samples import Sample, noting_text
-from jboot._arrays.tracing import checked_indices
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome, call_on_each, check_unchanged, read_result, without_row_names
 from jboot._engine.devices import check_same, from_each_process, process_of, spans_processes
 from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.sources import Source, chosen
+from jboot._unstable import checked_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid, with_data
 

@@ -21,6 +21,7 @@ from jboot._engine.devices import check_same, fetched, first_device, placed
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
 from jboot._engine.threads import in_order, worker_count
+from jboot._unstable import eval_context
 
 _BLOCK_CELLS = 2**22
 _BLOCK_RESULT_CELLS = 2**19
@@ -69,8 +70,8 @@ def sweep_blocks(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tupl
     n_blocks = workers * -(-n_chunks // (room * workers))  # an equal share for each worker
     size = chunk * n_devices * -(-n_chunks // n_blocks)
     leaves, structure = jax.tree.flatten(job.task)
-    device, x64 = first_device(mesh), jax.enable_x64.value
-    with jax.core.eval_context(), jax.set_mesh(None):  # the values are known, even inside the caller's `jit`
+    device, x64 = first_device(mesh), jax.config.jax_enable_x64
+    with eval_context(), jax.set_mesh(None):  # the values are known, even inside the caller's `jit`
         blocks = _blocks(job, size)
         first = next(blocks)
         check_same((job.count, chunk, first[0], leaves), mesh)
@@ -94,7 +95,7 @@ def sweep_blocks(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tupl
             return kept.reshape(n_devices * share, *result.shape[2:])[: len(items)]
 
         # Settings are local to a thread.
-        with jax.core.eval_context(), jax.set_mesh(None), jax.enable_x64(x64), jax.disable_jit(False):
+        with eval_context(), jax.set_mesh(None), jax.enable_x64(x64), jax.disable_jit(False):
             results = program(leaves, padded.reshape(chunks.shape), np.int32(-(-share // chunk)))
             return jax.tree.map(unpadded, results)
 

@@ -15,11 +15,12 @@ from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import agree, are_close, read_result
 from jboot._engine.problem import Setting, of_sample, values_of
+from jboot._unstable import eval_context
 
 
 def _try(statistic: Callable[[Any], Any], data: Any) -> np.ndarray | None:
     try:
-        with warnings.catch_warnings(), jax.core.eval_context():
+        with warnings.catch_warnings(), eval_context():
             warnings.simplefilter("ignore")
             return read_result(statistic(data), np.dtype(np.float64))[0]
     except Exception:  # the run itself will report it

@@ -77,7 +77,7 @@ def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
     if (
         request.transform
         and run.problem.precision.x64
-        and not jax.enable_x64.value
+        and not jax.config.jax_enable_x64
         and request.transform.is_traced
     ):
         raise TypeError(NEEDS_X64.format("transform"))

@@ -312,7 +312,8 @@ def default_method(problem: Problem) -> str:
     if problem.estimate.ndim > 1 or is_traced(problem):
         return method
     with problem.precision.scope():  # a step function of the parameters has no standard error
-        return method if np.any(program.influences(), axis=0).all() else "basic"
+        influences = program.influences()
+    return method if influences is not None and np.any(influences, axis=0).all() else "basic"
 
 
 def finish(run: Run, error: Exception | None) -> Bootstrap:

@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,6 +15,7 @@ from jboot._engine.calls import Outcome, call_on_each, read_result
 from jboot._engine.probes import if_traceable, may_write, means_the_same_in_numpy
 from jboot._engine.traces import flat_value
 from jboot._solvers.curve import values_and_jacobian
+from jboot._unstable import eval_context
 from jboot.inference._form import Form
 
 
@@ -49,7 +49,7 @@ def bind_statistic(statistic: Any, params: Array, form: Form) -> tuple[Any, Arra
         is_pure = is_traced(estimate) or form.library.module == "jax" or not may_write(of_flat, params)
         if is_pure or means_the_same_in_numpy(of_flat, [traced], params, estimate, _moved):
             return function, estimate, layout
-    with jax.core.eval_context():
+    with eval_context():
         estimate, layout = read_result(of_flat(np.array(params)), dtype)
     return OnHost(statistic, form, layout), estimate.astype(dtype), layout
 

@@ -13,6 +13,7 @@ from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
 from jboot._random import typed_key
+from jboot._unstable import eval_context
 from jboot.schemes._iid import IID
 from jboot.schemes._parametric import Parametric
 from jboot.schemes._plan import Plan, Variant
@@ -90,7 +91,7 @@ class OwnPlan(Variant):
                 f"{call} ignores its key, so every resample would be the same; draw with jax.random"
             )
         if self.kind == "indices" and not is_traced(function):
-            with jax.core.eval_context():
+            with eval_context():
                 tried = np.asarray(jax.vmap(function)(np.arange(32, dtype=np.uint32).reshape(-1, 2))[0])
             if (outside := (tried < 0) | (tried >= n)).any():
                 raise ValueError(f"{call} must give rows from 0 to {n - 1}, but gave {tried[outside][0]}")

@@ -15,6 +15,7 @@ from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Independent, Sample
 from jboot._arrays.tables import as_table
+from jboot._unstable import eval_context
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme
@@ -222,6 +223,6 @@ def _check_known(*trees: Any) -> None:
 def _on_copies(held: _Unseen, seed: np.ndarray, columns: Columns) -> list[dict[int, Array]]:
     """Every column, changed or not: a simulator may write into its copy of the data, and return that."""
     copies = [list(map(np.array, own)) for own in columns]
-    with jax.core.eval_context():
+    with eval_context():
         changes = held.simulator(np.random.default_rng(seed), copies)
     return [dict(enumerate(own)) | new for own, new in zip(copies, changes, strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend import core
+from jax.extend import core  # noqa: TID251
 
 from jboot._arrays.quotients import is_float, jumps
 from jboot._engine.calls import agree

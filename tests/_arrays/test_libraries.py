@@ -8,10 +8,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import torch
 
 import jboot as jb
-from tests.helpers import MEANS, A
+from tests.helpers import MEANS, A, tensor
 
 
 def read_only(x):
@@ -69,10 +68,14 @@ def test_booleans_stay_masks():
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
-@pytest.mark.parametrize("library", [np, jnp, torch, array_api_strict], ids=lambda library: library.__name__)
+@pytest.mark.parametrize(
+    "library",
+    [np.asarray, jnp.asarray, tensor, array_api_strict.asarray],
+    ids=["numpy", "jax", "torch", "array API"],
+)
 def test_results_come_back_in_the_callers_library(library, dtype):
     with jax.enable_x64(True):
-        x = library.asarray(A.astype(dtype))
+        x = library(A.astype(dtype))
     r = run(x)
     for value in (r.replicates, r.covariance, r.weights(0), r.standard_error[None], r.interval().low[None]):
         assert type(value) is type(x)
@@ -81,17 +84,17 @@ def test_results_come_back_in_the_callers_library(library, dtype):
 
 
 @pytest.mark.parametrize(
-    ("data", "statistic", "ddof"),
+    ("convert", "statistic", "ddof"),
     [
-        (pd.Series(A), lambda x: x.std(), 1),
-        (pl.Series(A), lambda x: x.std(), 1),
-        (torch.tensor(A, requires_grad=True), lambda x: x.std(), 1),
-        (pd.DataFrame({"a": A, "text": "x"}), lambda x: x.a.std(), 1),
-        (array_api_strict.asarray(A), array_api_strict.std, 0),
+        (pd.Series, lambda x: x.std(), 1),
+        (pl.Series, lambda x: x.std(), 1),
+        (tensor, lambda x: x.std(), 1),
+        (lambda a: pd.DataFrame({"a": a, "text": "x"}), lambda x: x.a.std(), 1),
+        (array_api_strict.asarray, array_api_strict.std, 0),
     ],
 )
-def test_a_host_statistic_gets_the_callers_own_type(data, statistic, ddof):
-    r = run(data, statistic)
+def test_a_host_statistic_gets_the_callers_own_type(convert, statistic, ddof):
+    r = run(convert(A), statistic)
     assert r.engine == "host"
     np.testing.assert_allclose(in_numpy(r.replicates), run(A, jb.stats.std(ddof=ddof)).replicates)
 
@@ -114,7 +117,7 @@ def test_rows_go_by_position_and_not_by_index():
     np.testing.assert_allclose(r.replicates, [3 + w @ [1, 2, 4] / 3, 4 + w @ [4, 2, 1]])
 
 
-@pytest.mark.parametrize("convert", [np.array, torch.tensor, pd.Series])
+@pytest.mark.parametrize("convert", [np.array, tensor, pd.Series])
 def test_changing_the_data_afterwards_changes_no_result(convert):
     data = convert(A)
     r = run(data, MEANS["host"])

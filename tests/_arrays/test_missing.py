@@ -4,10 +4,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import torch
 
 import jboot as jb
-from tests.helpers import MEANS, A
+from tests.helpers import MEANS, A, tensor
 
 WITH_NONE = [*A[:2], None, *A[2:]]
 WITH_NAN = np.array(WITH_NONE, float)
@@ -18,22 +17,23 @@ GAPPED = {
     "pandas NA": pd.Series(WITH_NONE, dtype="Int64"),
     "Polars null": pl.Series(WITH_NONE).cast(pl.Int32),
     "Polars NaN": pl.Series(WITH_NAN),
-    "torch": torch.tensor(WITH_NAN),
 }
-each_gap = pytest.mark.parametrize("data", GAPPED.values(), ids=GAPPED)
+
+
+@pytest.fixture(params=[*GAPPED, "torch"])
+def data(request):
+    return tensor(WITH_NAN) if request.param == "torch" else GAPPED[request.param]
 
 
 def run(data, statistic=jb.stats.mean, **options):
     return jb.bootstrap(data, statistic, key=0, n_resamples=400, **options)
 
 
-@each_gap
 def test_raise_is_the_default(data):
     with pytest.raises(ValueError, match=r"missing value .* first in row 2.*nan_policy='omit'"):
         run(data)
 
 
-@each_gap
 @pytest.mark.parametrize("form", ["built-in", "host"])
 def test_omit_equals_the_complete_rows_and_says_so(data, form):
     r = run(data, MEANS[form], nan_policy="omit")
@@ -42,7 +42,6 @@ def test_omit_equals_the_complete_rows_and_says_so(data, form):
     assert "omitted for missing values: 1" in repr(r)
 
 
-@each_gap
 def test_propagate_gives_nan(data):
     with pytest.warns(jb.ResamplingWarning, match="not finite on the sample itself"):
         r = run(data, nan_policy="propagate")

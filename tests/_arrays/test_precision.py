@@ -13,7 +13,7 @@ def test_offset_data_keep_their_spread_with_x64_off(statistic, dtype):
     with jax.numpy_dtype_promotion("standard"):
         r = jb.bootstrap((1e9 + np.arange(5)).astype(dtype), statistic, key=0, n_resamples=20)
     assert r.estimate == pytest.approx(np.sqrt(2.5), rel=1e-12)
-    assert not jax.enable_x64.value
+    assert not jax.config.jax_enable_x64
 
 
 @pytest.mark.parametrize("n", [1000, 200_000])

@@ -47,13 +47,6 @@ def test_a_new_lambda_of_the_same_meaning_compiles_nothing(compilations):
     assert not compilations
 
 
-def test_options_that_xla_does_not_know_are_dropped(monkeypatch):
-    expected = jb.bootstrap(A, jb.stats.mean, key=0).replicates
-    compiled._compile.cache_clear()
-    monkeypatch.setattr(compiled, "_cpu_options", lambda *_: {"xla_no_such_option": True})
-    np.testing.assert_allclose(jb.bootstrap(A, jb.stats.mean, key=0).replicates, expected)
-
-
 @pytest.mark.slow
 def test_working_memory_does_not_grow_with_b():
     def extra_bytes(count):

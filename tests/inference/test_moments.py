@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jboot as jb
-from tests.helpers import OPTIMISED, A, assert_share, assert_within, uncautioned
+from tests.helpers import A, assert_share, assert_within, uncautioned
 
 EXP_OF_MEAN = jb.weighted(lambda x, w: jnp.exp(w @ x / w.sum()))
 
@@ -45,7 +45,7 @@ def test_the_exact_moments_of_a_lognormal_median(rng):
 
 def over_samples(summarise, samples):
     keys = jax.random.split(jax.random.key(0), len(samples))
-    each = jax.jit(lambda *both: jax.lax.map(lambda a: summarise(*a), both), compiler_options=OPTIMISED)
+    each = jax.jit(lambda *both: jax.lax.map(lambda a: summarise(*a), both))
     return jax.tree.map(np.asarray, each(samples, keys))
 
 

@@ -57,7 +57,7 @@ def test_the_best_roll_is_4_tied_with_8():
 
 
 @pytest.mark.parametrize("key", range(3))
-def test_the_search_beats_the_published_design_and_reaches_the_bound(key, optimised):
+def test_the_search_beats_the_published_design_and_reaches_the_bound(key):
     found = search_design(RECOMMENDED, LEVELS, LEVELS, variance=1.0, key=key)
     assert found.standard_error == pytest.approx(0.01734437, abs=1e-8)
     assert (3325 - 5 / 6) ** -0.5 * (1 - 1e-12) <= found.standard_error < 0.01762042

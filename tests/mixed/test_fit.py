@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import torch
 from numpy.testing import assert_allclose
 
 import jboot as jb
 from jboot.mixed import _optimum
+from tests.helpers import tensor, torch
 from tests.mixed import dense
 
 MODELS = [
@@ -229,9 +229,9 @@ def test_labels_of_any_kind_give_one_fit():
 
 def test_arrays_give_the_fit_of_the_formula_in_their_own_library():
     known = jb.mixed.fit("y ~ x + (x || school) + (1 | day)", FRAME)
-    groups, columns = {"school": SCHOOL, "day": FRAME["day"]}, torch.tensor(X)
-    fit = jb.mixed.fit(columns, torch.tensor(Y), groups=groups, Z={"school": columns}, correlated=False)
-    assert isinstance(fit.random_effects["day"], torch.Tensor)
+    groups, columns = {"school": SCHOOL, "day": FRAME["day"]}, tensor(X)
+    fit = jb.mixed.fit(columns, tensor(Y), groups=groups, Z={"school": columns}, correlated=False)
+    assert isinstance(fit.random_effects["day"], torch().Tensor)
     assert fit.random_labels == {"school": ("Z[0]", "Z[1]"), "day": ("Intercept",)}
     assert_allclose(fit.log_likelihood.item(), known.log_likelihood)
 

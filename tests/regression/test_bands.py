@@ -8,7 +8,7 @@ from scipy import stats
 
 import jboot as jb
 from jboot.regression import linear
-from tests.helpers import OPTIMISED, assert_within
+from tests.helpers import assert_within
 from tests.regression.cases import GROWTH, growth_fit, survival_fit
 
 LINE = np.c_[np.ones(15), np.arange(15.0)]
@@ -24,7 +24,7 @@ def test_the_coverage_of_prediction_intervals(method, expected, rng, x64):
         return (low <= y[15]) & (y[15] <= high)
 
     samples = rng.normal(size=(5000, 16)), jax.random.split(jax.random.key(0), 5000)
-    covered = jax.jit(lambda: jax.lax.map(lambda pair: covers(*pair), samples), compiler_options=OPTIMISED)()
+    covered = jax.jit(lambda: jax.lax.map(lambda pair: covers(*pair), samples))()
     assert np.mean(np.asarray(covered)) == pytest.approx(expected, abs=0.02)
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jboot as jb
 from jboot.regression import linear
-from tests.helpers import assert_share
+from tests.helpers import assert_share, tensor
 from tests.regression.cases import DOSE, FORMULAS, LOG_SURVIVAL, least_squares, panel, survival_fit
 
 X, Y, W, CLUSTERS, STRATA = panel()
@@ -124,7 +123,7 @@ def test_a_design_too_wide_for_its_products_gives_the_same_refits(monkeypatch):
     np.testing.assert_allclose(linear(X, Y).bootstrap(key=0, n_resamples=50).replicates, expected)
 
 
-@pytest.mark.parametrize("convert", [jnp.asarray, torch.tensor])
+@pytest.mark.parametrize("convert", [jnp.asarray, tensor])
 def test_results_come_back_in_the_callers_library(convert):
     x = convert(X)
     fit = linear(x, convert(Y))

@@ -19,7 +19,7 @@ def sums_law(x):
 
 
 @pytest.mark.slow
-def test_the_exact_bootstrap_of_the_trimmed_mean(optimised):
+def test_the_exact_bootstrap_of_the_trimmed_mean():
     r = jb.bootstrap(A, jb.stats.trimmed_mean(0.25), scheme=Exact())
     assert r.n_resamples == 1_352_078
     below, up_to = r.cdf(41 / 6 - 1e-3), r.cdf(41 / 6)
@@ -29,7 +29,7 @@ def test_the_exact_bootstrap_of_the_trimmed_mean(optimised):
 
 
 @pytest.mark.slow
-def test_the_exact_variance_of_the_mean(optimised):
+def test_the_exact_variance_of_the_mean():
     assert jb.bootstrap(A, jb.stats.mean, scheme=Exact()).covariance == pytest.approx(1.944444, abs=1e-6)
 
 

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import yule_walker
 
 import jboot as jb
 from jboot.schemes import Parametric, Semiparametric, Sieve, Smoothed
-from tests.helpers import MEANS, OPTIMISED, RARE, A, assert_share, assert_within, exponential
+from tests.helpers import MEANS, RARE, A, assert_share, assert_within, exponential
 
 TEN = np.linspace(0.1, 1.9, 10)
 
@@ -58,7 +58,7 @@ def test_the_coverage_of_symmetric_intervals(simulate, law, coverage, rng):
         )
 
     samples = 1 + rng.normal(size=(2000, 10)) if law == "normal" else rng.exponential(size=(2000, 10))
-    low, high = jax.jit(jax.vmap(limits), compiler_options=OPTIMISED)(samples, jnp.arange(2000))
+    low, high = jax.jit(jax.vmap(limits))(samples, jnp.arange(2000))
     assert_share(int(((low < 1) & (high > 1)).sum()), 2000, coverage)
 
 
