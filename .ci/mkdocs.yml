@@ -36,7 +36,7 @@ nav:
   - tutorial.md
   - choosing.md
   - migrating.md
-  - The bootstrap: [data.md, statistics.md, schemes.md, intervals.md, results.md, accuracy.md, diagnostics.md]
+  - The bootstrap: [data.md, statistics.md, engine.md, schemes.md, intervals.md, results.md, accuracy.md, diagnostics.md]
   - Other methods: [jackknife.md, tests.md]
   - Fields: [timeseries.md, regression.md, nonlinear.md, mixed.md, design.md, trees.md, clusters.md]
   - At scale: [jax.md, scale.md, streaming.md, files.md]

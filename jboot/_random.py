@@ -2,7 +2,8 @@
 
 A key is held as its two Threefry words. Replicate `b` of sample `s` gets the seed
 `threefry(key, (s, b))`, and a cheap counter hash expands that seed into as many words as there are
-rows. Everything is 32-bit arithmetic, so no draw depends on `jax_enable_x64`.
+rows. Everything is 32-bit arithmetic, so no draw depends on `jax_enable_x64`, and NumPy gives the
+same draws as compiled code does.
 """
 
 import numbers
@@ -15,6 +16,7 @@ import jax.scipy.special
 import numpy as np
 
 from jboot._arrays.checks import check_untraced
+from jboot._arrays.portable import Array, namespace
 from jboot._unstable import Tracer, threefry2x32_p
 
 _THREEFRY = "threefry2x32"
@@ -89,14 +91,16 @@ def derive(words: Any, stream: Any, number: Any) -> Any:
     return np.stack([left, right], axis=-1)
 
 
-def scramble(x: jax.Array) -> jax.Array:
+def scramble(x: Array) -> Array:
     """An xorshift-multiply bijection; the constants are from Chris Wellons' hash-prospector."""
     for shift, multiplier in ((16, 0x21F0AAAD), (15, 0x735A2D97)):
-        x = (x ^ (x >> np.uint32(shift))) * np.uint32(multiplier)
-    return x ^ (x >> np.uint32(15))
+        x = x ^ (x >> np.uint32(shift))
+        x *= np.uint32(multiplier)  # in NumPy, this saves an array
+    x ^= x >> np.uint32(15)
+    return x
 
 
-def random_words(seeds: jax.Array, positions: jax.Array) -> tuple[jax.Array, jax.Array]:
+def random_words(seeds: Array, positions: Array) -> tuple[Array, Array]:
     """The high and low halves of a 64-bit word for each seed (rows) and position (columns)."""
     low = scramble(positions.astype(jnp.uint32) + seeds[:, :1])
     # Without the added `low` this would be a permutation of the positions. It would then never
@@ -111,13 +115,14 @@ def standard_normals(seeds: jax.Array, positions: jax.Array, dtype: Any) -> jax.
     return jnp.where(words & np.uint32(1), tail, -tail)
 
 
-def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: Any, most: int) -> jax.Array:
+def uniform_indices(seeds: Array, positions: Array, bound: Array, most: int) -> Array:
     """Integers in `[0, bound)`, where `bound <= most`: the whole part of bound * word / 2**64.
 
     Their chances are equal to within one part in 2**32.
     """
     high, low = random_words(seeds, positions)
-    bound = jnp.broadcast_to(jnp.asarray(bound).astype(jnp.uint32), high.shape)
+    xp = namespace(high, bound)
+    bound = xp.broadcast_to(xp.asarray(bound).astype(np.uint32), high.shape)
     if most <= 2**16:  # long multiplication of the top 48 bits takes half the time of a wide product
         product = (low >> _HALF) * bound
         for digit in (high & _LOW_HALF, high >> _HALF):
@@ -128,9 +133,9 @@ def uniform_indices(seeds: jax.Array, positions: jax.Array, bound: Any, most: in
     return (_high_product(high, bound) + carry.astype(jnp.uint32)).astype(jnp.int32)
 
 
-def _high_product(a: jax.Array, b: jax.Array) -> jax.Array:
+def _high_product(a: Array, b: Array) -> Array:
     """The upper half of a product of words. XLA cannot compile `lax.mulhi` for more than one device."""
-    if jax.config.jax_enable_x64:
+    if jax.config.jax_enable_x64 or namespace(a, b) is np:
         return ((a.astype(jnp.uint64) * b.astype(jnp.uint64)) >> np.uint64(32)).astype(jnp.uint32)
     (a1, a0), (b1, b0) = ((word >> _HALF, word & _LOW_HALF) for word in (a, b))
     first = a1 * b0 + ((a0 * b0) >> _HALF)

@@ -1,6 +1,7 @@
 """Data and checks that several test modules use."""
 
 import contextlib
+import functools
 import warnings
 
 import jax
@@ -73,3 +74,12 @@ def torch():
 
 def tensor(values, **options):
     return torch().tensor(values, **options)
+
+
+@functools.cache
+def resampled_rows(n, count):
+    """The rows of the first resamples under key 0, in the order drawn."""
+    with uncautioned():
+        return jb.bootstrap(
+            np.arange(n), lambda rows: rows, key=0, n_resamples=count, engine="host"
+        ).replicates.astype(int)

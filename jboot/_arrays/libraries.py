@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import Array, is_traced
+from jboot._status import warn
 from jboot._unstable import eval_context
 
 
@@ -60,6 +61,8 @@ def read_array(value: Any, name: str) -> tuple[Array, Library]:
         return jnp.asarray(value), Library("jax")
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(value, torch.Tensor):
+        if value.requires_grad and torch.is_grad_enabled():
+            warn([f"No gradient flows back to {name}, though it has requires_grad set; pass its .detach()."])
         tensor = value.float() if value.dtype == torch.bfloat16 else value
         return tensor.numpy(force=True).copy(), Library("torch", value.device)
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):

@@ -1,8 +1,8 @@
 """Array code that runs in NumPy on known values and in JAX on tracers.
 
-Work in proportion to n x B is always compiled. The work before and after it (centring, sorting,
-quantiles of replicates) takes NumPy microseconds, where XLA would spend a tenth of a second on
-compiling it. So it is written once, against `namespace`, and `portable` picks the library.
+The work before and after a run (centring, sorting, quantiles of replicates), and the draws of a small
+one, take NumPy less time than XLA would spend on compiling them. So they are written once, against
+`namespace`, and `portable` picks the library.
 """
 
 import dataclasses
@@ -114,6 +114,22 @@ def take(x: Array, indices: Array, axis: int = 0) -> Array:
         return np.take(x, indices, axis)
     selection = jnp.asarray(x).at[(slice(None),) * (axis % x.ndim) + (indices,)]
     return selection.get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def take_along_rows(x: Array, indices: Array) -> Array:
+    """`x[i, indices[i, j]]`. The indices must be in range."""
+    if namespace(x, indices) is np:
+        return np.take_along_axis(x, indices, axis=1)
+    return jnp.take_along_axis(x, indices, axis=1, mode="promise_in_bounds")
+
+
+def put(x: Array, index: Any, values: Array) -> Array:
+    """A copy of `x` with `values` at `index`."""
+    if namespace(x, values) is jnp:
+        return jnp.asarray(x).at[index].set(values)
+    x = x.copy()
+    x[index] = values
+    return x
 
 
 def total(x: Array, axis: int = 0) -> Array:

@@ -10,8 +10,13 @@ import numpy as np
 
 from jboot._arrays.libraries import NUMPY, Library, common_library, is_numeric, read_array
 from jboot._arrays.portable import STATIC, Array, record
-from jboot._arrays.tables import Table, as_table
+from jboot._arrays.tables import Table, as_table, take_index
 from jboot._arrays.trees import Structure, flatten
+
+OWN_INDEX = -1
+"""The `index_choice` with which each pandas object carries its own index."""
+INDEX = -1
+"""The part in the `Address` of a level of the pandas index."""
 
 
 @jax.tree_util.register_pytree_node_class
@@ -47,7 +52,7 @@ class Independent:
 
 
 class Address(NamedTuple):
-    """Where a column is: which leaf of the sample, and its name there if the leaf is a table."""
+    """Where a column is: which leaf of the sample, and its name in a table or its number in a matrix."""
 
     part: int
     name: Any = None
@@ -91,6 +96,8 @@ class Part:
     def take(self, rows: np.ndarray, others: dict[Any, np.ndarray]) -> Any:
         if self.table is None:
             taken = np.asarray(self.array).take(others.get(None, rows), axis=0)
+            for column in others.keys() - {None}:
+                taken[:, column] = np.asarray(self.array)[others[column], column]
             return taken if self.library == NUMPY else self.library.export(taken)
         if self.table.is_frame:
             return self.table.take(rows, others)
@@ -111,6 +118,10 @@ class Sample:
     name: str = dataclasses.field(metadata=STATIC)
     roles: tuple[tuple[str, Address], ...] = dataclasses.field(default=(), metadata=STATIC)
     """The columns that the scheme uses, as its "strata", "clusters" or "weights"."""
+    relabeled: tuple[Address, ...] = dataclasses.field(default=(), metadata=STATIC)
+    """The columns in which each copy of a cluster gets a label of its own."""
+    index_choice: int | None = dataclasses.field(default=None, metadata=STATIC)
+    """Which of the `pandas_indexes` follows the rows that are taken. With `None` they are numbered afresh."""
 
     @classmethod
     def stand_in(cls, array: Array, name: str, library: Library = NUMPY) -> "Sample":
@@ -138,6 +149,38 @@ class Sample:
                     yield Column(Address(index, name), name, f"column {name!r} of {where}", values)
                 else:
                     yield Column(Address(index, name), key if isinstance(key, str) else name, where, values)
+
+    def pandas_indexes(self) -> list[Any]:
+        return [p.table.index for p in self.parts if p.table is not None and p.table.index is not None]
+
+    def has_row_labels(self) -> bool:
+        """Whether a pandas index says more than the position of each row."""
+        return any(
+            index.dtype.kind != "i" or index.name is not None or (index != np.arange(len(index))).any()
+            for index in self.pandas_indexes()
+        )
+
+    def with_row_labels(self) -> "Sample":
+        """The sample whose rows keep their pandas labels when they are taken."""
+        return dataclasses.replace(self, index_choice=0) if self.has_row_labels() else self
+
+    def label_candidates(self) -> Iterator[Column]:
+        """All that has one value for each row: columns, also those of a matrix, and the index's levels."""
+        for column in self.columns():
+            if column.values.ndim == 1:
+                yield column
+            elif column.values.ndim == 2 and self.parts[column.address.part].table is None:
+                for number, values in enumerate(np.asarray(column.values).T):
+                    address = Address(column.address.part, number)
+                    yield Column(address, None, f"column {number} of {column.description}", values)
+        if (index := self._index()) is not None:
+            for level in range(index.nlevels):
+                values = index.get_level_values(level).to_numpy()
+                yield Column(Address(INDEX, level), None, f"the index of {self.name}", values)
+
+    def _index(self) -> Any:
+        indexes = [] if self.index_choice is None else self.pandas_indexes()
+        return indexes[min(self.index_choice or 0, len(indexes) - 1)] if indexes else None
 
     def usable_columns(self) -> list[Column]:
         """Those that JAX can be given: numbers, and the scheme's labels as codes."""
@@ -172,7 +215,8 @@ class Sample:
 
     def taker(self, *, in_range: bool) -> Callable[..., Any]:
         """`take`, without its overhead where the sample is one NumPy array."""
-        if self.structure.kind is None and self.parts[0].table is None and self.library == NUMPY:
+        is_array = self.structure.kind is None and self.parts[0].table is None
+        if is_array and self.library == NUMPY and not self.relabeled:
             array = np.asarray(self.parts[0].array)
             mode: Any = "clip" if in_range else "raise"  # to clip is quicker than to check
             return lambda rows, _: array.take(rows, 0, None, mode)
@@ -181,12 +225,20 @@ class Sample:
     def take(
         self, rows: np.ndarray, label_rows: np.ndarray | None = None, apart: Collection[Address] = ()
     ) -> Any:
-        """These rows in the caller's own types. Cluster labels, or the columns `apart`, take `label_rows`."""
-        others: list[dict[Any, np.ndarray]] = [{} for _ in self.parts]
-        for address in (*apart,) or (self.address_of("clusters"),):
-            if label_rows is not None and address is not None:
+        """These rows in the caller's own types. The columns `apart`, or `relabeled`, take `label_rows`."""
+        others: list[dict[Any, np.ndarray]] = [
+            {} for _ in range(len(self.parts) + 1)
+        ]  # the last is the index's
+        if label_rows is not None:
+            for address in apart or self.relabeled:
                 others[address.part][address.name] = label_rows
-        return self.structure.build(map(Part.take, self.parts, [rows] * len(others), others))
+        taken = list(map(Part.take, self.parts, [rows] * len(self.parts), others))
+        if (shared := self._index()) is not None:
+            for part, leaf in zip(self.parts, taken, strict=True):
+                if part.table is not None and part.table.index is not None:
+                    index = part.table.index if self.index_choice == OWN_INDEX else shared
+                    leaf.index = take_index(index, rows, others[INDEX])
+        return self.structure.build(taken)
 
     def subset(self, rows: np.ndarray) -> "Sample":
         return dataclasses.replace(self, parts=tuple(part.subset(rows) for part in self.parts))

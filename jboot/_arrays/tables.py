@@ -20,6 +20,7 @@ def as_table(value: Any, name: str) -> "Table | None":
     pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
     if arrow is not None and isinstance(value, arrow.Array):
         value = arrow.chunked_array([value])
+    index = None
     if pandas is not None:
         if isinstance(value, pandas.Index | pandas.api.extensions.ExtensionArray):
             value = pandas.Series(value)
@@ -27,7 +28,7 @@ def as_table(value: Any, name: str) -> "Table | None":
             repeated = value.columns[value.columns.duplicated()][0]
             raise ValueError(f"{name} has more than one column named {repeated!r}; rename them")
         if isinstance(value, pandas.DataFrame | pandas.Series):
-            value = _in_native_order(value.reset_index(drop=True).copy())
+            index, value = value.index, _in_native_order(value.reset_index(drop=True).copy())
     table = nw.from_native(value, allow_series=True, pass_through=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError(f"{name} is a lazy frame; call .collect() on it first")
@@ -35,7 +36,7 @@ def as_table(value: Any, name: str) -> "Table | None":
         return None
     if table.implementation.is_polars():
         table = nw.from_native(table.to_native().clone(), allow_series=True)
-    return Table(table, is_frame=isinstance(table, nw.DataFrame))
+    return Table(table, is_frame=isinstance(table, nw.DataFrame), index=index)
 
 
 def _in_native_order(value: Any) -> Any:
@@ -50,9 +51,11 @@ def _in_native_order(value: Any) -> Any:
 class Table:
     """A private copy of a frame or series, whose rows are known by position alone."""
 
-    def __init__(self, table: Any, *, is_frame: bool) -> None:
+    def __init__(self, table: Any, *, is_frame: bool, index: Any = None) -> None:
         self._table = table
         self.is_frame = is_frame
+        self.index = index
+        """That of a pandas object. It is kept apart, so that nothing here is aligned by label."""
 
     def __len__(self) -> int:
         return len(self._table)
@@ -107,7 +110,9 @@ class Table:
             nw.new_series(name if self.is_frame else table.columns[0], column, backend=table.implementation)
             for name, column in values.items()
         ]
-        return Table(table.with_columns(new) if self.is_frame else new[0], is_frame=self.is_frame)
+        return Table(
+            table.with_columns(new) if self.is_frame else new[0], is_frame=self.is_frame, index=self.index
+        )
 
     def above(self, others: "list[Table]") -> "Table":
         """The rows of this table, and then those of others with the same columns."""
@@ -115,7 +120,8 @@ class Table:
 
         if self._table.implementation.is_pandas():
             joined = sys.modules["pandas"].concat([t.native for t in (self, *others)], ignore_index=True)
-            return Table(nw.from_native(joined, allow_series=True), is_frame=self.is_frame)
+            index = self.index.append([table.index for table in others])
+            return Table(nw.from_native(joined, allow_series=True), is_frame=self.is_frame, index=index)
         frames = [
             t._table.select(list(self.columns)) if self.is_frame else t._table.alias("x").to_frame()
             for t in (self, *others)
@@ -128,7 +134,18 @@ class Table:
     def subset(self, rows: np.ndarray) -> "Table":
         import narwhals as nw
 
-        return Table(nw.from_native(self.take(rows), allow_series=True), is_frame=self.is_frame)
+        index = None if self.index is None else self.index.take(rows)
+        return Table(nw.from_native(self.take(rows), allow_series=True), is_frame=self.is_frame, index=index)
+
+
+def take_index(index: Any, rows: np.ndarray, level_rows: dict[int, np.ndarray]) -> Any:
+    """These rows of a pandas index. Its levels in `level_rows` take other rows instead."""
+    if not level_rows or index.nlevels == 1:
+        return index.take(level_rows.get(0, rows))
+    levels = [
+        index.get_level_values(level).take(level_rows.get(level, rows)) for level in range(index.nlevels)
+    ]
+    return type(index).from_arrays(levels)
 
 
 def _to_numpy(series: Any) -> np.ndarray:

@@ -56,13 +56,6 @@ class Traced:
         shapes = (getattr(v.aval, "shape", ()) for equation in every for v in equation.outvars)
         return max(map(math.prod, shapes), default=1)
 
-    @property
-    def sorts_in_place(self) -> bool:
-        """Whether it sorts and ignores the result. `x.sort()` changes a NumPy array, but not JAX's."""
-        jaxpr = self.operations.jaxpr
-        used = {id(v) for variables in (jaxpr.outvars, *(e.invars for e in jaxpr.eqns)) for v in variables}
-        return any(e.params.get("name") == "sort" and id(e.outvars[0]) not in used for e in jaxpr.eqns)
-
     def reads(self, first: int, last: int | None = None) -> bool:
         """Whether its results depend on any of its arguments `[first:last]`."""
         jaxpr = self.operations.jaxpr

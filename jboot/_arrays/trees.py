@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ import jax
 import numpy as np
 
 from jboot._arrays.portable import Array, namespace
+
+_HALF_TYPE = re.compile(r"float(16|8)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,6 +110,8 @@ class Layout:
 
     structure: Structure
     slots: tuple[Slot, ...]
+    is_half: bool = dataclasses.field(default=False, compare=False)
+    """Whether some of the value came as 16-bit floats."""
 
     @classmethod
     def vector(cls, size: int) -> "Layout":
@@ -149,6 +154,11 @@ def ravel(leaves: Sequence[Array], dtype: Any) -> Array:
     """The leaves as one flat vector."""
     xp = namespace(*leaves)
     return xp.concatenate([xp.asarray(leaf).astype(dtype).ravel() for leaf in leaves])
+
+
+def has_half_precision(leaves: Iterable[Any]) -> bool:
+    """Whether any is an array of 16-bit or 8-bit floats, in whatever library."""
+    return any(_HALF_TYPE.search(str(getattr(leaf, "dtype", ""))) for leaf in leaves)
 
 
 def result_dtype(dtypes: Iterable[Any], working: np.dtype) -> np.dtype:

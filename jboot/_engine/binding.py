@@ -1,40 +1,49 @@
-"""Chooses how a statistic will run: as a built-in, traced and compiled, or on the host."""
+"""A statistic bound to its samples and their plans, as a program of the kind that suits it."""
 
 import dataclasses
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import numpy as np
 
 from jboot import stats
 from jboot._arrays.checks import required_arguments
-from jboot._arrays.libraries import is_numeric
+from jboot._arrays.libraries import NUMPY, is_numeric
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_traced_floats
 from jboot._arrays.tracing import Traced
-from jboot._arrays.trees import Layout
-from jboot._engine.host import HostProgram, OfTuples
-from jboot._engine.probes import if_traceable, suits_numpy, with_meaningful_labels_kept
+from jboot._arrays.trees import Layout, flatten, has_half_precision
+from jboot._engine import gateway
+from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays
+from jboot._engine.cluster_labels import choose_labels
+from jboot._engine.gateway import Gate
+from jboot._engine.host import HostProgram, OfTuples, as_jax, is_narrow_integer, widened
+from jboot._engine.pandas_index import choose_index
 from jboot._engine.problem import Problem, Setting, of_sample, values_of
-from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram, builtin_estimate
-from jboot._engine.traces import retrace, trace_builtin, trace_statistic
+from jboot._engine.programs import (
+    BuiltinProgram,
+    PlainProgram,
+    WeightedProgram,
+    builtin_estimate,
+    columns_of,
+    rows_drawn,
+)
+from jboot._engine.simulators import ready_plans
+from jboot._engine.sources import Source
+from jboot._engine.traces import Columns, check_same_layout, trace_flat, trace_statistic, with_rows
+from jboot._status import warn
 from jboot._unstable import eval_context
-from jboot.schemes._plan import Plan
-from jboot.schemes._simulation import DataPlan
 from jboot.stats._builtin import Builtin
 from jboot.stats._recognise import recognise
 from jboot.stats._weighted import is_weighted, name_of
-
-_OfTuples = OfTuples
-"""Its name in pickles."""
 
 
 def bind(statistic: Any, setting: Setting) -> Problem:
     """The statistic of a run, which decides how its resamples are best drawn."""
     if is_weighted(_builtin_twin(statistic, setting) or statistic):
         setting = dataclasses.replace(setting, plans=tuple(plan.for_weights() for plan in setting.plans))
-    elif callable(statistic):
-        setting = with_meaningful_labels_kept(statistic, setting)
     return bind_as_drawn(statistic, setting, "statistic")
 
 
@@ -42,7 +51,10 @@ def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
     """A statistic of the very resamples that `setting` gives. `argument` is its name in messages."""
     statistic = _builtin_twin(statistic, setting) or statistic
     _check(statistic, setting, argument)
-    return _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
+    problem = _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
+    if _is_rounded_to_half(problem):
+        warn([_HALF_PRECISION.format(argument)])
+    return problem
 
 
 def bind_beside(statistic: Any, problem: Problem, argument: str) -> tuple[Problem, Array]:
@@ -57,56 +69,253 @@ def bind_beside(statistic: Any, problem: Problem, argument: str) -> tuple[Proble
 
 
 def rebind(problem: Problem, setting: Setting) -> Problem:
-    """The same statistic, estimate and engine, for resamples of other rows or of another length."""
+    """The same statistic and estimate, for resamples of other rows or of another length."""
     statistic, program, precision = problem.statistic, problem.program, problem.precision
     with precision.scope():
         if isinstance(program, HostProgram):
-            program = _host_program(statistic, setting, precision)
+            program = _host_program(statistic, setting, precision, getattr(program.function, "convert", None))
+        elif not is_weighted(statistic):
+            function = _retrace(problem, setting, list(map(rows_drawn, setting.plans)))
+            program = PlainProgram.of(setting.samples, setting.plans, function, precision)
         elif not isinstance(statistic, Builtin):
-            arrays = _arrays(setting, precision)
-            function = retrace(problem, setting, arrays, [_rows_seen(statistic, p) for p in setting.plans])
-            program = _traced_program(statistic, setting, function, arrays, precision)
+            function = _retrace(problem, setting, [plan.n_rows for plan in setting.plans])
+            program = _weighted_program(setting, function, precision)
         elif setting.plans[0].changes_data:
-            arrays = _arrays(setting, precision)
-            function = trace_builtin(statistic, setting, arrays, precision)
-            program = WeightedProgram(setting.plans, function, arrays, precision.dtype)
+            arrays = columns_of(setting.samples, setting.plans, precision)
+            of_columns = functools.partial(_builtin_of_columns, statistic, setting, precision)
+            program = _weighted_program(setting, trace_flat(of_columns, arrays, precision.dtype), precision)
         else:
             recipe = statistic._recipe(setting.samples, precision, setting.independent)
             program = BuiltinProgram.prepare(recipe, setting.plans)
     return dataclasses.replace(problem, setting=setting, program=program)
 
 
-def _rows_seen(statistic: Any, plan: Plan) -> int:
-    return plan.n_rows if is_weighted(statistic) else plan.n_picks * (plan.cluster_size or 1)
+def on_host(problem: Problem) -> Problem:
+    """The problem of a plain statistic with a program that calls it, whatever route it took."""
+    if isinstance(problem.program, HostProgram):
+        return problem
+    with problem.precision.scope():
+        host = _host_program(problem.statistic, problem.setting, problem.precision, as_jax)
+    return dataclasses.replace(problem, program=host)
+
+
+def without_units(problem: Problem, sample: int, n_deleted: int, source: Source) -> Array:
+    """The statistic of each of the source's resamples, in which one sample lacks so many units."""
+    short = _shortened(problem, sample, n_deleted)
+    outcome = short.evaluate(source)
+    if outcome.error is not None and outcome.status.all() and _needs_all_rows(problem):
+        n_rows = " and ".join(map(str, getattr(short.program, "n_rows", ())))
+        raise ValueError(NEEDS_FEWER_ROWS.format(n_rows)) from outcome.error
+    return outcome.values
+
+
+def _needs_all_rows(problem: Problem) -> bool:
+    """For a statistic that failed on every deletion: if it traces, shapes are the cause, and not values."""
+    if (
+        not isinstance(program := problem.program, HostProgram)
+        or problem.gate is None
+        or problem.gate.obstacle
+    ):
+        return False
+    with problem.precision.scope():
+        return gateway.trace_if_possible(lambda: program.trace(problem.layout, None)) is not None
+
+
+def _shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
+    """The problem for resamples of one sample that lack some units. Only a plain statistic cares."""
+    program, setting = problem.program, problem.setting
+    n_rows = [plan.n_rows for plan in setting.plans]
+    whole = tuple(n_rows)
+    n_rows[sample] -= n_deleted * (setting.plans[sample].cluster_size or 1)
+    if isinstance(program, HostProgram):
+        return dataclasses.replace(problem, program=dataclasses.replace(program, n_rows=tuple(n_rows)))
+    if not isinstance(program, PlainProgram):
+        return problem
+    with problem.precision.scope():
+        if not program.function.is_same_as(_retrace(problem, setting, whole)):
+            raise ValueError(CHANGED)
+        function = _retrace(problem, setting, n_rows)
+    return dataclasses.replace(problem, program=dataclasses.replace(program, function=function))
 
 
 def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
-    traced: Any
     with precision.scope():
-        setting = dataclasses.replace(
-            given, plans=given.plans[0].ready(given.plans, given.samples, precision)
-        )
+        setting = dataclasses.replace(given, plans=ready_plans(given.plans, given.samples, precision))
         if isinstance(statistic, Builtin):
-            if statistic._is_ordered:
-                _check_order_is_known(statistic, setting)
-            recipe = statistic._recipe(setting.samples, precision, setting.independent)
-            traced = BuiltinProgram.prepare(recipe, setting.plans), recipe.layout
-        elif (traced := _try_tracing(statistic, setting, precision)) is None:
-            return _on_host(statistic, setting, precision)
-    program, layout = traced
+            bound = _bind_builtin(statistic, setting, precision)
+        elif is_weighted(statistic):
+            bound = _bind_weighted(statistic, setting, precision)
+        else:
+            bound = _bind_plain(statistic, setting, precision)
+    if bound.estimate is not None:
+        return bound
     # Only tracing can tell that a user's function closes over values that are being differentiated.
-    if precision != SINGLE and not jax.config.jax_enable_x64 and has_traced_floats(program):
+    if precision != SINGLE and not jax.config.jax_enable_x64 and has_traced_floats(bound.program):
         return _bind(statistic, given, SINGLE)
     with precision.scope():
-        if isinstance(statistic, Builtin):
-            estimate, differs = builtin_estimate(program), setting.plans[0].changes_data
+        if isinstance(bound.program, BuiltinProgram):
+            estimate, differs = builtin_estimate(bound.program), setting.plans[0].changes_data
         else:
-            estimate = of_sample(program, values_of)
-            differs = any(_rows_seen(statistic, plan) != plan.n_rows for plan in setting.plans)
-        if not is_weighted(statistic) and not suits_numpy(statistic, setting, program, estimate):
-            return _on_host(statistic, setting, precision)
-    problem = Problem(setting, program, estimate, statistic, layout, precision)
-    return rebind(problem, setting) if differs else problem
+            estimate = of_sample(bound.program, values_of)
+            differs = not is_weighted(statistic) and any(rows_drawn(p) != p.n_rows for p in setting.plans)
+    problem = dataclasses.replace(bound, estimate=estimate)
+    return rebind(problem, problem.setting) if differs else problem
+
+
+def _bind_builtin(statistic: Builtin, setting: Setting, precision: Precision) -> Problem:
+    """Like the two that follow, it leaves the estimate of a compiled program to `_bind`."""
+    if statistic._is_ordered:
+        _check_order_is_known(statistic, setting)
+    if setting.pace.engine == "host":
+        return _bind_weighted(statistic, setting, precision)
+    recipe = statistic._recipe(setting.samples, precision, setting.independent)
+    return Problem(
+        setting, BuiltinProgram.prepare(recipe, setting.plans), None, statistic, recipe.layout, precision
+    )
+
+
+def _bind_weighted(statistic: Any, setting: Setting, precision: Precision) -> Problem:
+    host, layouts = _host_program(statistic, setting, precision), []
+
+    def trace() -> Traced:
+        function, layout = _trace(statistic, setting, precision, [plan.n_rows for plan in setting.plans])
+        layouts.append(layout)
+        return function
+
+    function, route = gateway.admit_jax_function(
+        trace,
+        lambda _: host.on_sample(),
+        "the weighted statistic",
+        setting.pace.engine,
+        is_transformed=is_traced(setting),
+    )
+    if function is not None and route.engine == "compiled":
+        program = _weighted_program(setting, function, precision)
+        return Problem(setting, program, None, statistic, layouts[0], precision, route)
+    with eval_context():
+        estimate, layout = host.read_estimate(host.on_sample())
+    gate = Gate(obstacle=route.reason)
+    return Problem(setting, host, estimate, statistic, layout, precision, route, gate)
+
+
+def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Problem:
+    """On known data it is bound to the host, and each evaluation asks the gate whether to compile it."""
+    of_tuples = OfTuples(statistic, setting.independent)
+    samples = setting.samples if is_traced(setting.samples) else choose_index(of_tuples, setting.samples)
+    labeling = choose_labels(of_tuples, samples, setting.plans, setting.relabel)
+    setting = dataclasses.replace(
+        setting, samples=labeling.samples, remarks=labeling.remarks, warnings=labeling.warnings
+    )
+    gate = Gate(setting.pace.engine, obstacle=_obstacle(setting))
+
+    def trace() -> tuple[Traced, Layout]:
+        return _trace(statistic, setting, precision, [plan.n_rows for plan in setting.plans])
+
+    def call(needs_jax: bool, convert: Callable[[Array], Array] | None = None) -> tuple[Problem, bool]:
+        host = _host_program(statistic, setting, precision, as_jax if needs_jax else convert)
+        with eval_context():
+            estimate, layout = host.read_estimate(value := host.on_sample())
+        gets_jax = needs_jax or any(sample.library.module == "jax" for sample in setting.samples)
+        uses_jax = gets_jax or holds_jax_arrays(value)
+        parts = (part for sample in setting.samples for part in sample.parts if part.library == NUMPY)
+        if uses_jax and not (needs_jax or convert) and any(is_narrow_integer(part.array) for part in parts):
+            return call(False, widened)
+        return Problem(setting, host, estimate, statistic, layout, precision), uses_jax
+
+    problem, traced, gate = gate.first_call(call, trace, is_transformed=is_traced(setting))
+    if problem is not None:
+        return dataclasses.replace(problem, gate=gate)
+    function, layout = traced
+    program = PlainProgram.of(setting.samples, setting.plans, function, precision)
+    if labeling.is_guess and program.reads_relabeled():
+        setting = dataclasses.replace(setting, warnings=(*setting.warnings, _LABELS_UNKNOWN))
+    return Problem(setting, program, None, statistic, layout, precision, gateway.TRANSFORMED)
+
+
+def _obstacle(setting: Setting) -> str:
+    """What keeps a plain statistic from being traced, if anything does."""
+    parts = [part for sample in setting.samples for part in sample.parts]
+    if any(part.table is not None or part.library.module not in ("numpy", "jax") for part in parts):
+        return "the data are not NumPy or JAX arrays, and the function gets them in their own type"
+    if not all(is_numeric(part.array) for part in parts):
+        return "the data hold text or dates"
+    if any(plan.cluster_size is None or plan.traits.rows != "picks" for plan in setting.plans):
+        return "the resamples differ in size"
+    if any(address.name is not None for sample in setting.samples for address in sample.relabeled):
+        return "the cluster labels are a column of a matrix"
+    return ""
+
+
+def _trace(
+    statistic: Any, setting: Setting, precision: Precision, n_rows: Sequence[int]
+) -> tuple[Traced, Layout]:
+    shapes = with_rows(columns_of(setting.samples, setting.plans, precision), n_rows)
+    of_tuples = OfTuples(statistic, setting.independent)
+    return trace_statistic(of_tuples, setting.samples, shapes, precision.dtype, is_weighted(statistic))
+
+
+def _retrace(problem: Problem, setting: Setting, n_rows: Sequence[int]) -> Traced:
+    """The statistic of so many rows of each sample."""
+    try:
+        function, layout = _trace(problem.statistic, setting, problem.precision, n_rows)
+        check_same_layout(layout, problem.layout)
+    except (TypeError, ValueError, IndexError) as error:
+        raise ValueError(NEEDS_FEWER_ROWS.format(" and ".join(map(str, n_rows)))) from error
+    return function
+
+
+def _weighted_program(setting: Setting, function: Traced, precision: Precision) -> WeightedProgram:
+    arrays = columns_of(setting.samples, setting.plans, precision)
+    return WeightedProgram(setting.plans, function, arrays, precision.dtype)
+
+
+def _host_program(
+    statistic: Any, setting: Setting, precision: Precision, convert: Callable[[Array], Array] | None = None
+) -> HostProgram:
+    arrays = columns_of(setting.samples, setting.plans, precision) if is_weighted(statistic) else None
+    function: Callable[..., Any] = OfTuples(statistic, setting.independent, convert)
+    if isinstance(statistic, Builtin):
+        layout = statistic._recipe(setting.samples, precision, setting.independent).layout
+        function = functools.partial(_builtin_of_data, statistic, setting, precision, layout)
+    return HostProgram(setting.plans, setting.samples, arrays, function, precision)
+
+
+def _builtin_of_columns(
+    statistic: Builtin, setting: Setting, precision: Precision, columns: Columns, weights: Sequence[Array]
+) -> Array:
+    """The flat value with nothing prepared beforehand, as resamples that change the data need it."""
+    simulated = [
+        {sample.usable_columns()[place].address: own[place] for place in getattr(plan, "changed", ())}
+        for sample, plan, own in zip(setting.samples, setting.plans, columns, strict=True)
+    ]
+    return statistic._recipe(setting.samples, precision, setting.independent, simulated).at(weights)
+
+
+def _builtin_of_data(
+    statistic: Builtin, setting: Setting, precision: Precision, layout: Layout, data: Any, weights: Any
+) -> Any:
+    flat = _builtin_of_columns(statistic, setting, precision, [flatten(own)[0] for own in data], weights)
+    return layout.structure.build(layout.split(np.asarray(flat)))
+
+
+def _is_rounded_to_half(problem: Problem) -> bool:
+    """Whether the statistic returns 16-bit floats, or a Python float that was one."""
+    if problem.layout.is_half or is_weighted(problem.statistic) or is_traced(problem.estimate):
+        return problem.layout.is_half
+    columns = (column.values for sample in problem.setting.samples for column in sample.columns())
+    types = {values.dtype for values in columns if has_half_precision([values])}
+    with np.errstate(over="ignore"):
+        return any(np.array_equal(problem.estimate.astype(dtype), problem.estimate) for dtype in types)
+
+
+_HALF_PRECISION = (
+    "The {} computes in half precision, which rounds its values to two or three digits and spoils their "
+    "standard error. Cast the data to float32 first."
+)
+_LABELS_UNKNOWN = (
+    "Under jit, vmap or grad, jboot cannot tell whether the statistic groups by the cluster labels or reads "
+    "their values, and gave each copy of a cluster a label of its own. Pass relabel=True or relabel=False."
+)
 
 
 def _check_order_is_known(statistic: Builtin, setting: Setting) -> None:
@@ -121,6 +330,8 @@ def _check_order_is_known(statistic: Builtin, setting: Setting) -> None:
 
 def _builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
     """`np.mean` and its like, where each sample is one column: on more, they mean something else."""
+    if setting.pace.engine == "host":
+        return None
     if isinstance(twin := getattr(statistic, "_builtin", None), Builtin):  # a difference of them
         parts = [part for sample in setting.samples for part in sample.parts]
         paired = len(setting.samples) == 1 or all(s.structure.kind is None for s in setting.samples)
@@ -155,57 +366,3 @@ def _check(statistic: Any, setting: Setting, argument: str) -> None:
             "if it takes weights, mark it @jb.weighted, and if it takes several arrays, "
             "unpack them: lambda data: f(*data)"
         )
-
-
-def _arrays(setting: Setting, precision: Precision) -> tuple[tuple[Array, ...], ...]:
-    pairs = zip(setting.samples, setting.plans, strict=True)
-    return tuple(plan.arrays if isinstance(plan, DataPlan) else precision.columns(s) for s, plan in pairs)
-
-
-def _can_trace_rows(setting: Setting) -> bool:
-    """A plain statistic is traced on numeric NumPy or JAX arrays, if all resamples have one length."""
-    parts = [part for sample in setting.samples for part in sample.parts]
-    arrays = all(
-        p.table is None and p.library.module in ("numpy", "jax") and is_numeric(p.array) for p in parts
-    )
-    return arrays and all(
-        plan.cluster_size is not None and plan.traits.rows == "picks" for plan in setting.plans
-    )
-
-
-def _try_tracing(statistic: Any, setting: Setting, precision: Precision) -> tuple[Any, Layout] | None:
-    """The compiled program and its layout, or `None` if the statistic has to run on the host."""
-    if not is_weighted(statistic) and not _can_trace_rows(setting):
-        if is_traced(setting):
-            raise TypeError(
-                "under jit, vmap or grad a plain statistic needs numeric NumPy or JAX arrays, and resamples "
-                "of one size; write it as f(data, w) and mark it @jb.weighted"
-            )
-        return None
-    arrays = _arrays(setting, precision)
-    once = functools.partial(trace_statistic, statistic, setting, arrays, precision)
-    if (found := if_traceable(once, must=is_traced(setting), may_sort=is_weighted(statistic))) is None:
-        return None
-    return _traced_program(statistic, setting, found[0], arrays, precision), found[1]
-
-
-def _traced_program(
-    statistic: Any, setting: Setting, function: Traced, arrays: Any, precision: Precision
-) -> Any:
-    if is_weighted(statistic):
-        return WeightedProgram(setting.plans, function, arrays, precision.dtype)
-    labels = tuple(address.part if (address := s.address_of("clusters")) else None for s in setting.samples)
-    return PlainProgram(setting.plans, function, arrays, labels)
-
-
-def _host_program(statistic: Any, setting: Setting, precision: Precision) -> HostProgram:
-    arrays = _arrays(setting, precision) if is_weighted(statistic) else None
-    function = OfTuples(statistic, setting.independent)
-    return HostProgram(setting.plans, setting.samples, arrays, function, precision.dtype)
-
-
-def _on_host(statistic: Any, setting: Setting, precision: Precision) -> Problem:
-    host = _host_program(statistic, setting, precision)
-    with eval_context():
-        estimate, layout = host.first_call()
-    return Problem(setting, host, estimate, statistic, layout, precision)

@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import Array
 from jboot._arrays.tables import as_table
-from jboot._arrays.trees import Layout, Slot, flatten, result_dtype
+from jboot._arrays.trees import Layout, Slot, flatten, has_half_precision, result_dtype
 from jboot._engine.progress import Progress
 from jboot._status import Status
 from jboot._unstable import eval_context
@@ -32,22 +33,45 @@ def read_result(value: Any, working: np.dtype) -> tuple[np.ndarray, Layout]:
     leaves, structure = flatten(value)
     arrays, slots = zip(*map(_read_value, leaves), strict=True) if leaves else ((), ())
     dtype = result_dtype((array.dtype for array in arrays), working)
-    return np.concatenate([array.ravel() for array in arrays]).astype(dtype), Layout(structure, slots)
+    return np.concatenate([array.ravel() for array in arrays]).astype(dtype), Layout(
+        structure, slots, has_half_precision(leaves)
+    )
+
+
+def holds_jax_arrays(value: Any) -> bool:
+    return any(isinstance(leaf, jax.Array) for leaf in flatten(value)[0])
+
+
+def try_call(function: Callable[[Any], Any], data: Any) -> np.ndarray | None:
+    """The flat value of a trial call, or `None` if it fails."""
+    try:
+        with warnings.catch_warnings(action="ignore"), eval_context():
+            return read_result(function(data), np.dtype(np.float32))[0]
+    except Exception:  # if it matters, the run itself will report it
+        return None
+
+
+def same_values(first: np.ndarray | None, second: np.ndarray | None, allowance: Array = 0) -> bool:
+    """Whether two trial calls both failed, or differ by no more than rounding and the allowance."""
+    if first is None or second is None or first.shape != second.shape:
+        return first is second
+    rounding = float(np.finfo(second.dtype).eps) ** 0.75
+    return bool(np.isclose(first, second, rounding, allowance, equal_nan=True).all())
 
 
 CHANGED = (
     "the function must be called again, but a variable that it uses has changed since the run; "
     "bind the value with functools.partial or a default argument"
 )
-
-
-def are_close(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> np.ndarray:
-    """To float32's rounding, which a mean of booleans has even in a 64-bit run."""
-    return np.isclose(first, second, 1e-5, allowance, equal_nan=True)
+NEEDS_FEWER_ROWS = (
+    "this method leaves rows out, but the statistic fails or changes shape on {} rows; "
+    "pass all the arrays that it uses as data, or if the method is BCa, use method='bc'"
+)
 
 
 def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
-    return first.shape == second.shape and bool(are_close(first, second, allowance).all())
+    """To float32's rounding, which a mean of booleans has even in a 64-bit run."""
+    return first.shape == second.shape and np.allclose(first, second, 1e-5, allowance, equal_nan=True)
 
 
 def check_unchanged(call: Callable[[], np.ndarray], estimate: np.ndarray) -> None:
@@ -63,6 +87,7 @@ def without_row_names(layout: Layout, estimate: np.ndarray, of_reversed: Any) ->
     bare = Layout(
         layout.structure,
         tuple(Slot(s.shape, (None, *s.axis_names[1:])[: len(s.axis_names)]) for s in layout.slots),
+        layout.is_half,
     )
     values, other = read_result(of_reversed, estimate.dtype)
     by_name = np.empty_like(estimate)
@@ -83,7 +108,7 @@ def call_on_each(
 ) -> Outcome:
     values, status = np.full((count, layout.size), np.nan, dtype), np.zeros(count, np.int8)
     first_error = None
-    with Progress(count, show) as progress, warnings.catch_warnings():
+    with Progress(count, show) as progress, warnings.catch_warnings(), eval_context():
         warnings.simplefilter("ignore", RuntimeWarning)  # "mean of empty slice": the status says so, once
         for number, argument in enumerate(arguments):
             try:
@@ -102,7 +127,8 @@ def _read_value(leaf: Any) -> tuple[np.ndarray, Slot]:
     """One array of a statistic's value, with the names that a series or frame gives its entries."""
     table = as_table(leaf, "the statistic's value")
     if table is None:
-        array = np.asarray(read_array(leaf, "the statistic's value")[0])
+        value = leaf.detach() if getattr(leaf, "requires_grad", False) else leaf
+        array = np.asarray(read_array(value, "the statistic's value")[0])
         return array, Slot(array.shape)
     array = np.stack(list(table.columns.values()), axis=-1)
     index = getattr(leaf, "index", None)

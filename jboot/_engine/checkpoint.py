@@ -1,5 +1,6 @@
 """A run in pieces, which are written to a file as it goes, so that it can be taken up again."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from jboot import _archive
 from jboot._archive import Arrays
+from jboot._arrays.captured import function_digests
 from jboot._engine.calls import Outcome
 from jboot._engine.devices import check_same, from_each_process
 from jboot._engine.pace import Pace
@@ -27,9 +29,32 @@ _PIECE_SECONDS = 0.5
 _GAINFUL_GROWTH = 1.5
 """If twice the resamples take less than this multiple of the time, chunks or cores were left idle."""
 _PROBES = 16
+_OTHER_ORIGIN = "other data, another statistic or other settings gave its replicates"
 
 Compute = Callable[[Source, Pace], Arrays]
 """Named arrays, each with a row for each resample of the source."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """What makes a run's replicates, beyond what its `run` says."""
+
+    functions: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The user's, by the names of their arguments."""
+    on_host: bool = False
+    starts_over: bool = False
+    """Whether the file's replicates are known to be wrong, so that they are written anew."""
+
+    def digests(self) -> dict[str, str]:
+        each = (function_digests(f, name) for name, f in self.functions.items() if f is not None)
+        return {name: own for digests in each for name, own in digests.items()}
+
+
+def was_begun_on_host(checkpoint: Any, pace: Pace) -> bool:
+    path, is_so = _archive.check_path(checkpoint, "checkpoint"), False
+    with contextlib.suppress(OSError, ValueError):  # `resumed` reports these, in all processes together
+        is_so = _is_begun(path) and _archive.read(path, KIND)[0].get("engine") == "host"
+    return bool(from_each_process(is_so, pace.mesh).any())
 
 
 def words_for(key: Any, checkpoint: Any) -> Any:
@@ -43,7 +68,14 @@ def _is_begun(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0  # `tempfile` makes empty ones
 
 
-def resumed(checkpoint: Any, run: Mapping[str, Any], compute: Compute, source: Source, pace: Pace) -> Arrays:
+def resumed(
+    checkpoint: Any,
+    run: Mapping[str, Any],
+    compute: Compute,
+    source: Source,
+    pace: Pace,
+    origin: Origin | None = None,
+) -> Arrays:
     """`compute` of the whole source. `run` says, in JSON's types, what another call must have in common."""
     path, quiet = _archive.check_path(checkpoint, "checkpoint"), dataclasses.replace(pace, progress=False)
     run = json.loads(text := json.dumps(run))  # as the file will give it back
@@ -52,7 +84,9 @@ def resumed(checkpoint: Any, run: Mapping[str, Any], compute: Compute, source: S
     def some(numbers: np.ndarray) -> Arrays:
         return compute(chosen(source, numbers), quiet)
 
-    stored = _stored(path, run, some, source.count, pace)
+    origin = origin or Origin()
+    captured, engine = origin.digests(), "host" if origin.on_host else "compiled"
+    stored = {} if origin.starts_over else _stored(path, run, captured, some, source.count, pace)
     written = _length(stored)
     done = int(from_each_process(min(written, source.count), pace.mesh).min())
     pieces = [{name: array[:done] for name, array in stored.items()}] if done else []
@@ -60,9 +94,12 @@ def resumed(checkpoint: Any, run: Mapping[str, Any], compute: Compute, source: S
     size, due, at_half_size = (pace.batch_size or _PROBES) * pace.n_devices, 0.0, math.inf
 
     def write() -> None:
-        nonlocal written, due
+        nonlocal written, due, captured
         pieces[:], started = [_joined(pieces)], time.monotonic()
-        _archive.write(path, KIND, {"run": run}, pieces[0])
+        # What has changed while the run went on, such as a count of calls, is state and not a setting.
+        captured = dict(captured.items() & origin.digests().items())
+        header = {"run": run, "engine": engine, "functions": dict(sorted(captured.items()))}
+        _archive.write(path, KIND, header, pieces[0])
         spent = time.monotonic() - started
         written, due = done, time.monotonic() + max(SECONDS_BETWEEN_WRITES, _WRITES_IN_A_WAIT * spent)
 
@@ -92,6 +129,7 @@ def resumed_outcome(
     evaluate: Callable[[Source, Pace], Outcome],
     source: Source,
     pace: Pace,
+    origin: Origin | None = None,
 ) -> Outcome:
     """`resumed`, for replicates with their status."""
     errors: list[Exception] = []
@@ -101,12 +139,17 @@ def resumed_outcome(
         errors.extend([error] if error and not errors else [])
         return {"replicates": values, "status": np.zeros(len(values), np.int8) if status is None else status}
 
-    found = resumed(checkpoint, run, compute, source, pace)
+    found = resumed(checkpoint, run, compute, source, pace, origin)
     return Outcome(found["replicates"], found["status"], next(iter(errors), None))
 
 
 def _stored(
-    path: Path, run: Mapping[str, Any], some: Callable[[np.ndarray], Arrays], count: int, pace: Pace
+    path: Path,
+    run: Mapping[str, Any],
+    captured: Mapping[str, str],
+    some: Callable[[np.ndarray], Arrays],
+    count: int,
+    pace: Pace,
 ) -> Arrays:
     """The arrays of this process's file. All refuse together, or the others would wait for ever."""
     arrays: Arrays = {}
@@ -116,10 +159,13 @@ def _stored(
             header, arrays = _archive.read(path, KIND)
             if differing := [name for name in run if header.get("run", {}).get(name) != run[name]]:
                 raise _foreign(path, f"it differs in its {' and '.join(differing)}")
+            stored = header.get("functions", {})
+            if changed := [name for name, own in captured.items() if stored.get(name, own) != own]:
+                raise _foreign(path, f"{', '.join(changed[:4])} has changed, so {_OTHER_ORIGIN}")
     except (OSError, ValueError) as refusal:
         error = refusal
     _refuse_together(error, pace)
-    # Only running them can tell whether the statistic, a fit's data and every option are as they were.
+    # Only running them can tell whether a fit's data, the options and all that has no digest are unchanged.
     own = min(_length(arrays), count)
     for length in sorted(set(from_each_process(own, pace.mesh).tolist()) - {0}):
         probes = np.linspace(0, length - 1, _PROBES).astype(int)
@@ -127,7 +173,7 @@ def _stored(
         differs = length == own and not _agree({name: a[probes] for name, a in arrays.items()}, again)
         # A random statistic never agrees, even with itself.
         if from_each_process(differs, pace.mesh).any() and _agree(again, some(probes)) and differs:
-            error = _foreign(path, "other data, another statistic or other settings gave its replicates")
+            error = _foreign(path, _OTHER_ORIGIN)
     _refuse_together(error, pace)
     return arrays
 

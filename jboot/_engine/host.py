@@ -1,6 +1,7 @@
-"""Statistics that JAX cannot trace. Resamples are still drawn by the compiled loop."""
+"""A statistic that Python calls on each resample."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -11,16 +12,38 @@ from jax.tree_util import Partial
 
 from jboot._arrays.digests import digest
 from jboot._arrays.portable import STATIC, Array, record, to_host
+from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample, noting_text
-from jboot._arrays.trees import Layout
+from jboot._arrays.tracing import Traced
+from jboot._arrays.trees import Layout, flatten
 from jboot._engine.calls import Outcome, call_on_each, check_unchanged, read_result, without_row_names
 from jboot._engine.devices import check_same, from_each_process, process_of, spans_processes
-from jboot._engine.loop import Job, sweep_blocks
+from jboot._engine.loop import Job, sweep_blocks, sweep_in_numpy
 from jboot._engine.pace import Pace
+from jboot._engine.programs import PlainProgram, columns_of, rows_drawn
 from jboot._engine.sources import Source, chosen
+from jboot._engine.traces import check_same_layout, trace_statistic, with_rows
 from jboot._unstable import checked_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid, with_data
+
+_MOST_NUMPY_INDICES = 2**23
+"""No small job has more. Beyond, the compiled sampler gives the same draws in a sixth of the time."""
+
+
+def widened(array: Array) -> Array:
+    """NumPy's integers in 64 bits, for a function that uses JAX, which would average others in float32."""
+    return array.astype(np.int64) if is_narrow_integer(array) else array
+
+
+def is_narrow_integer(array: Array) -> bool:
+    is_numpy_integer = isinstance(array, np.ndarray) and array.dtype.kind in "iu"
+    return is_numpy_integer and array.dtype.itemsize < 8 and jax.config.jax_enable_x64
+
+
+def as_jax(array: Array) -> jax.Array:
+    """For a function that needs what only JAX's arrays have, such as `.at`."""
+    return jax.numpy.asarray(widened(array))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,8 +52,13 @@ class OfTuples:
 
     statistic: Callable[..., Any]
     independent: bool
+    convert: Callable[[Array], Array] | None = None
+    """What each array of the data passes through first: `widened` or `as_jax`."""
 
     def __call__(self, *arguments: tuple[Any, ...]) -> Any:
+        if self.convert is not None:
+            leaves, structure = flatten(arguments)
+            arguments = structure.build(map(self.convert, leaves))
         return self.statistic(*(arguments if self.independent else [argument[0] for argument in arguments]))
 
 
@@ -42,32 +70,72 @@ class HostProgram:
     """For a weighted statistic, the columns of each sample."""
     function: Callable[..., Any] = dataclasses.field(metadata=STATIC)
     """Of a tuple of samples, and of a tuple of weights if it is weighted."""
-    dtype: np.dtype = dataclasses.field(metadata=STATIC)
+    precision: Precision = dataclasses.field(metadata=STATIC)
+    n_rows: tuple[int, ...] | None = dataclasses.field(default=None, metadata=STATIC, kw_only=True)
+    """The rows of each sample's resamples, where those are fewer than the plans draw."""
 
-    def first_call(self) -> tuple[np.ndarray, Layout]:
-        """The statistic of the sample itself, and the layout that every resample's must match."""
-        estimate, layout = read_result(self._of_sample(), self.dtype)
+    @property
+    def input_size(self) -> int:
+        """The elements of one resample."""
+        return sum(
+            column.values.size // len(sample) * n_rows
+            for sample, n_rows in zip(self.samples, self._rows(), strict=True)
+            for column in sample.columns()
+        )
+
+    def trace(self, layout: Layout, most_rows: int | None) -> Traced:
+        """A plain statistic of one resample."""
+        n_rows = [min(n, most_rows or n) for n in self._rows()]
+        shapes = with_rows(columns_of(self.samples, self.plans, self.precision), n_rows)
+        function, found = trace_statistic(self.function, self.samples, shapes, self.precision.dtype, False)
+        if most_rows is None:
+            check_same_layout(found, layout)
+        return function
+
+    def compiled(self, function: Traced) -> PlainProgram:
+        """The program in which a `trace` stands in for the statistic."""
+        return PlainProgram.of(self.samples, self.plans, function, self.precision)
+
+    def auditor(self, function: Traced) -> "HostProgram":
+        """The program whose real calls check a run of the `compiled` one."""
+        return self
+
+    def _rows(self) -> Sequence[int]:
+        return self.n_rows or list(map(rows_drawn, self.plans))
+
+    def read_estimate(self, value: Any) -> tuple[np.ndarray, Layout]:
+        """The statistic's `value` on the sample laid flat, and the layout that resamples must match."""
+        estimate, layout = read_result(value, self.precision.dtype)
         names = (name for slot in layout.slots for names in slot.axis_names[:1] for name in names or ())
         if self.arrays is None and any(name.isdigit() for name in names):
-            layout = without_row_names(layout, estimate, self._of_sample(step=-1))
+            layout = without_row_names(layout, estimate, self.on_sample(step=-1))
         return estimate, layout
 
     def check_unchanged(self, estimate: np.ndarray) -> None:
-        check_unchanged(lambda: read_result(self._of_sample(), self.dtype)[0], estimate)
+        check_unchanged(lambda: read_result(self.on_sample(), self.precision.dtype)[0], estimate)
 
-    def _of_sample(self, step: int = 1) -> Any:
-        if self.arrays is None:
-            return self.function(
-                tuple(sample.take(np.arange(len(sample))[::step]) for sample in self.samples)
-            )
-        with checked_indices(), noting_text(*self.samples):
-            whole = [plan.row_weights(plan.whole()) for plan in self.plans]
-            return self._caller()([(None, w.astype(self.dtype)) for w in whole])
+    def on_sample(self, step: int = 1) -> Any:
+        """The statistic of the sample itself, or with `step=-1` of its rows in reverse."""
+        with checked_indices():
+            if self.arrays is None:
+                rows = (np.arange(len(sample))[::step] for sample in self.samples)
+                return self.function(tuple(map(Sample.take, self.samples, rows)))
+            with noting_text(*self.samples):
+                columns, weights = self._whole_on_device
+                return self.function(tuple(map(Sample.assemble, self.samples, columns)), weights)
+
+    @functools.cached_property
+    def _whole_on_device(self) -> tuple[Any, tuple[Array, ...]]:
+        weights = tuple(plan.row_weights(plan.whole()).astype(self.precision.dtype) for plan in self.plans)
+        return jax.device_put((self.arrays, weights))
 
     def run(self, source: Source, layout: Layout, dtype: np.dtype, pace: Pace) -> Outcome:
         mesh, pace = pace.mesh, dataclasses.replace(pace, mesh=None)
         if not spans_processes(mesh):
-            call, resamples = self._caller(), self._resamples(source, pace)
+            call, blocks = self._caller(), self.draw_blocks(source, pace)
+            resamples = itertools.chain.from_iterable(
+                zip(*itertools.starmap(_one_by_one, block), strict=True) for block in blocks
+            )
             return call_on_each(call, resamples, source.count, layout, dtype, pace.progress)
         # Python does the work here, so it is the processes that share it, and not the devices.
         data = digest(column.values for sample in self.samples for column in sample.columns())
@@ -75,27 +143,42 @@ class HostProgram:
         number, n_processes = process_of(mesh)
         share = -(-source.count // n_processes)
         numbers = np.minimum(np.arange(share) + number * share, source.count - 1)
-        *own, error = self.run(chosen(source, numbers), layout, dtype, pace)
-        values, status = (np.concatenate(from_each_process(array, mesh))[: source.count] for array in own)
-        return Outcome(values, status, error)
+        own = self.run(chosen(source, numbers), layout, dtype, pace)
+        values, status = (np.concatenate(from_each_process(array, mesh))[: source.count] for array in own[:2])
+        return Outcome(values, status, own.error)
 
-    def _resamples(self, source: Source, pace: Pace) -> Iterator[Sequence[Any]]:
-        task = Partial(_Drawn(self.arrays is not None, self.dtype), self.plans, source.resamples)
-        cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in self.plans)
-        for _, block in sweep_blocks(
-            Job(task, source.items, source.count, cells, cells), pace, threads=False
+    def draw_blocks(self, source: Source, pace: Pace) -> Iterator[list[tuple[Any, Array]]]:
+        """Some resamples at a time, in NumPy, as `_Drawn` gives them."""
+        is_plain, n_rows = self.arrays is None, self._rows()
+        if (
+            is_plain
+            and not self.plans[0].draws_with_jax
+            and source.count * sum(n_rows) <= _MOST_NUMPY_INDICES
         ):
-            yield from zip(*itertools.starmap(_one_by_one, block), strict=True)
+            return sweep_in_numpy(self._job(source, self.plans))
+        if not is_plain or any(type(plan) is not Plan or plan.clusters is not None for plan in self.plans):
+            return (block for _, block in sweep_blocks(self._job(source, self.plans), pace, threads=False))
+        # Padding lets samples of many sizes share the program that draws their picks.
+        blocks = sweep_blocks(self._job(source, [plan.padded() for plan in self.plans]), pace, threads=False)
+        return (
+            [(None, picks[:, :n]) for (_, picks), n in zip(block, n_rows, strict=True)] for _, block in blocks
+        )
+
+    def _job(self, source: Source, plans: Sequence[Plan]) -> Job:
+        task = Partial(_Drawn(self.arrays is not None, self.precision.dtype), tuple(plans), source.resamples)
+        cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in plans)
+        return Job(task, source.items, source.count, cells, cells)
 
     def _caller(self) -> Callable[[Sequence[Any]], Any]:
         """A function of what `_Drawn` gives for one resample."""
         if self.arrays is None:
             builders = list(map(_builder, self.samples, to_host(self.plans)))
             # A quick statistic takes no longer than a few calls do, so the usual case makes the fewest.
-            if isinstance(self.function, OfTuples) and not self.function.independent:
-                statistic, [build] = self.function.statistic, builders
+            function = self.function
+            if isinstance(function, OfTuples) and not (function.independent or function.convert):
+                statistic, [build] = function.statistic, builders
                 return lambda drawn: statistic(build(*drawn[0]))
-            return lambda drawn: self.function(tuple([build(*drawn[i]) for i, build in enumerate(builders)]))
+            return lambda drawn: function(tuple([build(*drawn[i]) for i, build in enumerate(builders)]))
         arrays = jax.device_put(self.arrays)
 
         def call(drawn: Sequence[Any]) -> Any:

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.portable import Array, is_traced, to_host
 from jboot._engine.compiled import block_program, traceable_program, would_deadlock
 from jboot._engine.devices import check_same, fetched, first_device, placed
 from jboot._engine.pace import Pace
@@ -27,6 +27,7 @@ _BLOCK_CELLS = 2**22
 _BLOCK_RESULT_CELLS = 2**19
 _ITEMS_AT_ONCE = 2**15
 _FEWEST_SHARED_CELLS = 2**18
+_NUMPY_CHUNK_CELLS = 2**15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,6 +102,13 @@ def sweep_blocks(job: Job, pace: Pace, *, threads: bool = True) -> Iterator[tupl
 
     results = in_order(run, itertools.chain([first], blocks), workers)
     yield from zip(range(0, job.count, size), results, strict=True)
+
+
+def sweep_in_numpy(job: Job) -> Iterator[Any]:
+    """The results of a task that is written for both array libraries, a chunk at a time, uncompiled."""
+    task = to_host(job.task)
+    for items in _blocks(job, max(1, _NUMPY_CHUNK_CELLS // job.cells)):
+        yield task(np.asarray(items))
 
 
 def _safe(job: Job, pace: Pace) -> Pace:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from jax.sharding import Mesh
 
-from jboot._arrays.checks import MAX_COUNT, check_count, check_memory
+from jboot._arrays.checks import MAX_COUNT, check_choice, check_count, check_memory
 from jboot._engine.devices import check_mesh, first_device, spans_processes
 
+_ENGINES = ("auto", "compiled", "host")
 _BYTES_FOR_A_CELL = 24
 """An item's largest array in float64, and two more like it."""
 _CPU_CHUNK_CELLS = 2**15
@@ -25,16 +26,17 @@ class Pace:
     batch_size: int | None = None
     progress: bool | None = None
     mesh: Mesh | None = None
+    engine: str = "auto"
 
     @classmethod
-    def read(cls, batch_size: Any, mesh: Any, progress: Any) -> "Pace":
+    def read(cls, batch_size: Any, mesh: Any, progress: Any, engine: Any = "auto") -> "Pace":
         if not isinstance(progress, bool | None):
             raise TypeError(f"progress must be True, False or None, got {progress!r}")
         batch_size = None if batch_size is None else check_count(batch_size, "batch_size")
-        return cls(batch_size, progress, check_mesh(mesh))
+        return cls(batch_size, progress, check_mesh(mesh), check_choice(engine, "engine", _ENGINES))
 
     def __reduce__(self) -> Any:
-        return Pace, (self.batch_size, self.progress)  # devices belong to one process
+        return Pace, (self.batch_size, self.progress, None, self.engine)  # devices belong to one process
 
     def afterwards(self, *, traced: bool) -> "Pace":
         """For analyses of the finished run. One process may print a result while the others do not."""

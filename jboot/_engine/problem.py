@@ -1,6 +1,7 @@
 """A statistic bound to samples and their plans: everything needed to evaluate it on any resamples."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -11,13 +12,15 @@ from jboot._arrays.libraries import NUMPY, Library
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
+from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout
 from jboot._engine.calls import Outcome
+from jboot._engine.gateway import BUILT_IN, Gate, Route, Workload
 from jboot._engine.host import HostProgram
-from jboot._engine.loop import Job, sweep
+from jboot._engine.loop import Job, sweep, sweep_in_numpy
 from jboot._engine.pace import Pace
 from jboot._engine.programs import BuiltinProgram, PlainProgram, WeightedProgram
-from jboot._engine.sources import Source, whole
+from jboot._engine.sources import Source, chosen, whole
 from jboot._engine.supplied import Supplied
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid
@@ -43,6 +46,13 @@ class Setting:
     """That of a parametric model, as a statistic."""
     rows: str = dataclasses.field(default="", metadata=STATIC)
     """What to call the data in a title, if `samples` only stand in for them."""
+    relabel: bool | None = dataclasses.field(default=None, metadata=STATIC)
+    simulate: Callable[..., Any] | None = dataclasses.field(default=None, metadata=STATIC)
+    """The user's function behind the scheme, if there is one."""
+    remarks: tuple[str, ...] = dataclasses.field(default=(), metadata=STATIC)
+    """Sentences for the printed result."""
+    warnings: tuple[str, ...] = dataclasses.field(default=(), metadata=STATIC)
+    """Sentences for the run's warning, which are printed too."""
 
     @classmethod
     def without_data(cls, traits: Traits, rows: str, n_omitted: int, library: Library = NUMPY) -> "Setting":
@@ -68,9 +78,16 @@ class Problem:
     statistic: Callable[..., Any] = dataclasses.field(metadata=STATIC)
     layout: Layout = dataclasses.field(metadata=STATIC)
     precision: Precision = dataclasses.field(metadata=STATIC)
+    route: Route = dataclasses.field(default=BUILT_IN, metadata=STATIC)
+    """How the replicates were computed."""
+    gate: Gate | None = dataclasses.field(default=None, metadata=STATIC)
+    """For a program on the host: what decides, at each evaluation, whether a trace of it runs instead."""
+    rounding: Array = None
+    """For each value, how far an audit found the compiled replicates to be from the statistic's own."""
 
     @property
     def on_host(self) -> bool:
+        """Whether the program calls the statistic itself, unless the gate lets a trace stand in."""
         return (
             self.program.on_host
             if isinstance(self.program, Supplied)
@@ -88,17 +105,59 @@ class Problem:
 
     def evaluate(self, source: Source) -> Outcome:
         """The statistic of each of the source's resamples, `(count, size)`."""
+        return self.run(source)[0]
+
+    def run(
+        self, source: Source, evaluate: Callable[["Problem", Source], Outcome] | None = None
+    ) -> tuple[Outcome, "Problem"]:
+        """`evaluate`, and the problem with the route that was taken.
+
+        The argument `evaluate` stands in for `evaluate_as_is`, as for a run with a checkpoint.
+        """
+        evaluate = evaluate or Problem.evaluate_as_is
+        if self.gate is None:
+            return evaluate(self, source), self
+        program: Any = self.program
+
+        def compiled(function: Traced) -> Problem:
+            return dataclasses.replace(self, program=program.compiled(function), gate=None)
+
+        def call_at(function: Traced, numbers: np.ndarray) -> Outcome:
+            auditor = dataclasses.replace(self.quietly(), program=program.auditor(function))
+            return auditor.evaluate_as_is(chosen(source, numbers))
+
         with self.precision.scope():
-            if self.on_host and is_traced(source.items, self.program):
-                raise TypeError(
-                    "the statistic runs on the host, so it cannot be used under jit, vmap or grad; "
-                    "write it with jax.numpy, and give it arrays or mark it @jb.weighted"
+            work = Workload(
+                count=source.count,
+                size=program.input_size,
+                trace=functools.partial(program.trace, self.layout),
+                run_compiled=lambda function: evaluate(compiled(function), source),
+                run_on_host=lambda: evaluate(self, source),
+                call_at=call_at,
+                is_traced=is_traced(source.items, program),
+                mesh=self.setting.pace.mesh,
+            )
+            outcome, route, function, gate, rounding = self.gate.run(work)
+            if function is not None and gate is None:
+                estimate = self.estimate.astype(outcome.values.dtype)
+                return outcome, dataclasses.replace(
+                    compiled(function), estimate=estimate, route=route, rounding=rounding
                 )
+        outcome = outcome._replace(values=outcome.values.astype(self.estimate.dtype, copy=False))
+        return outcome, dataclasses.replace(self, route=route, gate=gate, rounding=rounding)
+
+    def evaluate_as_is(self, source: Source) -> Outcome:
+        """By the program that the problem has, with no say for the gate."""
+        with self.precision.scope():
             if isinstance(self.program, HostProgram):
                 return self.program.run(source, self.layout, self.estimate.dtype, self.setting.pace)
             if isinstance(self.program, Supplied):
                 return self.program.evaluate(source, self.setting.pace)
             return Outcome(self.sweep(values_of, source))
+
+    def quietly(self) -> "Problem":
+        """For a few resamples on the side: in this process alone, and with no progress bar."""
+        return self.paced(dataclasses.replace(self.setting.pace.afterwards(traced=True), progress=False))
 
     def row_weights(self, source: Source, sample: int) -> Array:
         """`(count, rows)` weights of one sample in the source's resamples."""
@@ -108,15 +167,21 @@ class Problem:
         return self.of_draws(_RowWeights(sample, dtype), source, plan.n_rows)
 
     def log_masses(self, source: Source) -> Array:
-        return self.of_draws(_LogMass(self.precision.dtype), source, 1)[:, 0]
+        job = self._job_of_draws(_LogMass(self.precision.dtype), source, 1)
+        if self.route.engine == "host":  # its statistic takes far longer than NumPy does for these
+            return np.concatenate(list(sweep_in_numpy(job)))[:, 0]
+        with self.precision.scope():
+            return sweep(job, Pace(progress=False))[:, 0]
 
     def of_draws(self, task: Callable[[Sequence[Plan], Any], Array], source: Source, size: int) -> Array:
         """`(count, size)` values of `task(plans, resamples)`, which has no need of the statistic."""
+        with self.precision.scope():
+            return sweep(self._job_of_draws(task, source, size), Pace(progress=False))
+
+    def _job_of_draws(self, task: Callable[[Sequence[Plan], Any], Array], source: Source, size: int) -> Job:
         plans = self.setting.plans
         bound = Partial(_of_draws, Partial(task), plans, source.resamples)
-        with self.precision.scope():
-            job = Job(bound, source.items, source.count, sum(plan.n_rows for plan in plans), size)
-            return sweep(job, Pace(progress=False))
+        return Job(bound, source.items, source.count, sum(plan.n_rows for plan in plans), size)
 
     def sweep(self, task: Callable[..., Array], source: Source) -> Array:
         """`task(program, resamples)` for each of the source's resamples."""

@@ -12,10 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import STATIC, Array, matmul, namespace, pad_rows, portable, record, take
-from jboot._arrays.quotients import with_exact_quotients
+from jboot._arrays.precision import Precision
+from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, with_data
+from jboot.schemes._simulation import DataPlan
 from jboot.stats._builtin import Means, Recipe, typical_values, weigh
 from jboot.stats._quantiles import Quantiles
 
@@ -23,6 +25,19 @@ _MOST_GATHERS = 2
 """Up to here, adding up the picked values is faster than counting the picks and multiplying."""
 _MOST_FUSED = 8
 """Up to here, sums that read the counts as they are made are faster than a matrix product."""
+
+
+def columns_of(
+    samples: Sequence[Sample], plans: Sequence[Plan], precision: Precision
+) -> tuple[tuple[Array, ...], ...]:
+    """The usable columns of each sample, in the types that a traced function gets."""
+    pairs = zip(samples, plans, strict=True)
+    return tuple(plan.arrays if isinstance(plan, DataPlan) else precision.columns(s) for s, plan in pairs)
+
+
+def rows_drawn(plan: Plan) -> int:
+    """The rows that a plain statistic sees in a resample, or about so many if clusters differ in size."""
+    return plan.n_picks * plan.n_rows // plan.capacity
 
 
 @record
@@ -54,9 +69,21 @@ class PlainProgram:
     function: Traced
     """Of the resampled arrays of all the samples."""
     arrays: tuple[tuple[Array, ...], ...]
-    labels: tuple[int | None, ...] = dataclasses.field(metadata=STATIC)
-    """Which array of each sample holds its cluster labels."""
-    divides_exactly: bool = dataclasses.field(default=True, metadata=STATIC)
+    apart: tuple[tuple[int, ...], ...] = dataclasses.field(metadata=STATIC)
+    """The arrays of each sample that take other rows than the rest: its labels, or all that is shuffled."""
+
+    @classmethod
+    def of(
+        cls, samples: Sequence[Sample], plans: Sequence[Plan], function: Traced, precision: Precision
+    ) -> "PlainProgram":
+        pairs = zip(samples, plans, strict=True)
+        apart = tuple(tuple(address.part for address in plan.apart or s.relabeled) for s, plan in pairs)
+        return cls(tuple(plans), function, columns_of(samples, plans, precision), apart)
+
+    def reads_relabeled(self) -> bool:
+        starts = np.cumsum([0, *map(len, self.arrays)])
+        places = (start + place for start, own in zip(starts, self.apart, strict=False) for place in own)
+        return any(self.function.reads(place, place + 1) for place in places)
 
     @property
     def cells(self) -> int:
@@ -65,19 +92,16 @@ class PlainProgram:
     def __call__(self, resamples: Sequence[Resamples]) -> Array:
         if resamples[0].data is not None:
             data = [batch.data for batch in resamples]
-            return jax.vmap(lambda own: self._of(*chain(*with_data(self.arrays, own))))(data)
+            return jax.vmap(lambda own: self.function(*chain(*with_data(self.arrays, own)))[0])(data)
         pairs = zip(self.plans, resamples, strict=True)
         return jax.vmap(self._at_picks)([plan.picks(batch) for plan, batch in pairs])
 
     def _at_picks(self, picks: list[Array]) -> Array:
         resampled = []
-        for plan, arrays, labels, units in zip(self.plans, self.arrays, self.labels, picks, strict=True):
-            rows, label_rows = plan.rows(units)
-            resampled += [take(array, label_rows if i == labels else rows) for i, array in enumerate(arrays)]
-        return self._of(*resampled)
-
-    def _of(self, *arrays: Array) -> Array:
-        return (with_exact_quotients(self.function) if self.divides_exactly else self.function)(*arrays)[0]
+        for plan, arrays, apart, units in zip(self.plans, self.arrays, self.apart, picks, strict=True):
+            rows, other_rows = (jnp.arange(len(units)), units) if plan.apart else plan.rows(units)
+            resampled += [take(array, other_rows if i in apart else rows) for i, array in enumerate(arrays)]
+        return self.function(*resampled)[0]
 
 
 @record

@@ -21,7 +21,8 @@ def read_setting(data: Any, scheme: Scheme, nan_policy: str, pace: Pace, count: 
     plans = tuple(scheme._together(samples, plans, independent, count))
     n_omitted = sum(map(len, whole)) - sum(map(len, samples))
     title = " and ".join(dict.fromkeys(plan.traits.title for plan in plans))
-    return Setting(samples, plans, independent, n_omitted, pace, title, score=getattr(scheme, "score", None))
+    options: dict[str, Any] = {name: getattr(scheme, name, None) for name in ("score", "relabel", "simulate")}
+    return Setting(samples, plans, independent, n_omitted, pace, title, **options)
 
 
 def count_of(setting: Setting, asked: int) -> int:

@@ -104,9 +104,13 @@ def _redraw(plans: Sequence[Plan], seeds: Array) -> list[Resamples]:
 
 def unchanged(plans: Sequence[Plan], items: Array) -> list[Resamples]:
     """Each sample itself, once for each item."""
+    xp = namespace(items)
     shapes = [(len(items), plan.capacity) for plan in plans]
     return [
-        Resamples(lax.broadcasted_iota(jnp.int32, shape, 1), jnp.broadcast_to(plan.whole(), shape))
+        Resamples(
+            xp.broadcast_to(xp.arange(plan.capacity, dtype=np.int32), shape),
+            xp.broadcast_to(plan.whole(), shape),
+        )
         for plan, shape in zip(plans, shapes, strict=True)
     ]
 
@@ -126,10 +130,11 @@ class Deletion:
         return resamples
 
     def _picks(self, starts: Array) -> Resamples:
-        places = lax.iota(jnp.int32, len(self.order) - self.size)
+        xp = namespace(starts)
+        places = xp.arange(len(self.order) - self.size, dtype=np.int32)
         if self.size == 1:  # the rows keep their order
-            return Resamples(jnp.where(places < take(self.order, starts)[:, None], places, places + 1))
-        return Resamples(take(self.order, jnp.where(places < starts[:, None], places, places + self.size)))
+            return Resamples(xp.where(places < take(self.order, starts)[:, None], places, places + 1))
+        return Resamples(take(self.order, xp.where(places < starts[:, None], places, places + self.size)))
 
     def _counts(self, plan: Plan, starts: Array) -> Resamples:
         places = jnp.zeros_like(self.order).at[self.order].set(lax.iota(jnp.int32, len(self.order)))

@@ -56,8 +56,12 @@ class _Without:
         if not self.as_picks:
             whole = jnp.broadcast_to(plan.whole(), (len(members), plan.capacity))
             return [Resamples(counts=tally(whole, members, -1))]
-        places, kept_before = lax.iota(jnp.int32, plan.capacity - d), members - lax.iota(jnp.int32, d)
-        return [Resamples(places + (kept_before[..., None] <= places).sum(1, dtype=jnp.int32))]
+        xp = namespace(members)
+        places, kept_before = (
+            xp.arange(plan.capacity - d, dtype=np.int32),
+            members - xp.arange(d, dtype=np.int32),
+        )
+        return [Resamples(places + (kept_before[..., None] <= places).sum(1, dtype=np.int32))]
 
 
 @record

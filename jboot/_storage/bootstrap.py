@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jboot._archive import Arrays, Packed
-from jboot._arrays.portable import STATIC, Array, record, to_host
+from jboot._arrays.portable import Array, record, to_host
+from jboot._engine.gateway import Route
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.sources import Source
@@ -22,6 +23,7 @@ from jboot.inference._run import Run
 from jboot.schemes._traits import STUDENTIZED, Traits
 
 _NO_DATA = "a loaded result holds neither the data nor the statistic"
+_NO_REASON = "the file does not say why"
 _NEEDS = {"bca": "acceleration"} | dict.fromkeys(STUDENTIZED, "scale")
 _READING = ("title", "has_weights", "is_exact", "stretch", "pivot_stretch", "is_recentred", "is_mirrored")
 """The traits that say how replicates are to be read."""
@@ -58,6 +60,8 @@ def pack(result: Bootstrap, studentized: bool | None = None) -> Packed:
         reasons.append(_NO_DATA + " (to studentize, save it with studentized=True)" * could_have)
     header: dict[str, Any] = {"form": describe_form(run.form), "scheme": scheme, "reason": "; ".join(reasons)}
     header |= {"rows": describe_rows(setting), "n_omitted": setting.n_omitted, "engine": result.engine}
+    notes = {"engine_reason": result.engine_reason, "remarks": setting.remarks, "warnings": setting.warnings}
+    header |= {name: note for name, note in notes.items() if note and note != _NO_REASON}
     if hasattr(result, "on_boundary"):
         arrays["on_boundary"], header["caution"] = result._on_boundary, result._caution  # type: ignore[attr-defined]
     return header, to_host(arrays)
@@ -90,9 +94,14 @@ def unpack(header: dict[str, Any], arrays: Arrays) -> Bootstrap:
         why_no_data=_NO_DATA,
     )
     setting = Setting.without_data(traits, header["rows"], header["n_omitted"])
+    notes: dict[str, Any] = {name: tuple(header.get(name, ())) for name in ("remarks", "warnings")}
+    setting = dataclasses.replace(setting, **notes)
+    route = Route(header["engine"], header.get("engine_reason", _NO_REASON))
     kept = (arrays.get(name) for name in ("acceleration", "scale", "replicate_scales"))
-    program = _Stored(*kept, header["engine"] == "host")  # type: ignore[call-arg,arg-type]
-    problem = Problem(setting, program, arrays["estimate"], _Named(form.name), form.layout, form.precision)
+    program = _Stored(*kept)
+    problem = Problem(
+        setting, program, arrays["estimate"], _Named(form.name), form.layout, form.precision, route
+    )
     found = (arrays[name] for name in ("key", "replicates", "status"))
     run = Run(problem, *found, arrays.get("log_masses"))  # type: ignore[call-arg]
     if "acceleration" in arrays:  # a program can give its value, but not the count behind BCa's caution
@@ -121,13 +130,9 @@ class _Stored(Supplied):
     known_acceleration: Array
     scale: Array
     replicate_scales: Array
-    was_on_host: bool = dataclasses.field(metadata=STATIC)
 
     resamples_rows = True
-
-    @property
-    def on_host(self) -> bool:
-        return self.was_on_host
+    on_host = False
 
     def check_unchanged(self, estimate: Array) -> None:
         """There is no function that could have changed."""

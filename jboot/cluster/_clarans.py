@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_count, check_flag, check_memory
+from jboot._engine.pace import Pace
 from jboot._random import known_words
 from jboot.cluster._dissimilarity import Measure, checked, read_metric
+from jboot.cluster._own_metric import Medoids, search_by_function
 from jboot.cluster._points import Points
 from jboot.cluster._representatives import representatives as central_rows
 from jboot.cluster._result import Clustering, finish
@@ -30,6 +32,7 @@ def clarans(
     max_neighbors: int | None = None,
     representatives: bool | None = None,
     sample_size: int | None = None,
+    engine: str = "auto",
 ) -> Clustering:
     """CLARANS: k-medoids for any dissimilarity, by a random search among swaps (Ng and Han 1994).
 
@@ -38,13 +41,14 @@ def clarans(
         k: The number of clusters.
         key: A JAX key or an int. Left out, it is drawn afresh and kept in the result's `key`.
         metric: "euclidean", "sqeuclidean", "manhattan" or "cityblock", "chebyshev", "cosine",
-            "correlation", "hamming" or "jaccard"; a function `f(medoid, row)`, which is compiled if JAX
-            can trace it; or "precomputed", where `X[i, j]` is the cost of giving row j the medoid i.
+            "correlation", "hamming" or "jaccard"; a function `f(medoid, row)`; or "precomputed", where
+            `X[i, j]` is the cost of giving row j the medoid i.
         n_starts: The searches from random medoids, of which the best is kept (numlocal).
         max_neighbors: A search ends when so many swaps in a row fail. By default 250, or 1.25% of k(n - k).
         representatives: Whether to search among the most central rows of an R*-tree's leaves, and then
             assign all rows. That needs the rtree package, and is the default above 10,000 rows.
         sample_size: The rows that the R*-tree indexes: by default 24,000, or 120 for each cluster.
+        engine: Whether a function as `metric` is compiled, as for the statistic of `jb.bootstrap`.
 
     >>> import jboot as jb
     >>> found = jb.cluster.clarans([0, 1, 2, 10, 12, 13], 2, key=0)
@@ -54,37 +58,49 @@ def clarans(
     points, words = Points.read(X), known_words(key, "clustering")
     k, n_starts, n = points.check_k(k), check_count(n_starts, "n_starts"), len(points)
     max_neighbors = None if max_neighbors is None else check_count(max_neighbors, "max_neighbors")
-    measure, generator = read_metric(metric, points.width), np.random.default_rng(words)
+    named, engine = (
+        None if callable(metric) else read_metric(metric),
+        Pace.read(None, None, None, engine).engine,
+    )
+    is_precomputed = named is None and not callable(metric)
+    if engine == "host" and not callable(metric):
+        raise ValueError("engine='host' applies only to a metric that is a function; leave it out")
     if representatives is None:
-        representatives = measure is not None and (n > _MOST_DIRECT_ROWS or sample_size is not None)
+        representatives = not is_precomputed and (n > _MOST_DIRECT_ROWS or sample_size is not None)
     if not check_flag(representatives, "representatives") and sample_size is not None:
         raise ValueError("sample_size applies only to representatives from an R*-tree; leave it out")
 
-    def search(table: Table, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def search(
+        table: Table, weights: np.ndarray, generator: np.random.Generator
+    ) -> tuple[float, np.ndarray, np.ndarray]:
         check_memory(8 * (3 * k + 40) * len(weights), "the dissimilarities", "use representatives=True")
-        if len(weights) <= _MOST_TABULATED_ROWS and (measure is not None or points.array.size <= _HELD_CELLS):
+        if len(weights) <= _MOST_TABULATED_ROWS and (not is_precomputed or points.array.size <= _HELD_CELLS):
             table = _tabulated(table, len(weights), max(64, _HELD_CELLS // points.width))
         patience = max_neighbors or default_neighbors(len(weights), k)
         runs = (descend(table, weights, k, patience, generator) for _ in range(n_starts))
         return min(runs, key=lambda run: run[0])
 
-    if measure is None:
+    def search_by(measure: Measure) -> Medoids:
+        generator = np.random.default_rng(words)
+        if representatives:
+            numbers, rows, weights = _representatives(points, k, sample_size, generator)
+            chosen = search(functools.partial(_in_memory, measure, rows, numbers), weights, generator)[1]
+            medoids, centers = numbers[chosen], rows[chosen]
+            return Medoids(medoids, centers, *_assign_all(measure, points, medoids, centers))
+        if points.array.size <= _HELD_CELLS:
+            table = functools.partial(_in_memory, measure, rows := points.whole(), np.arange(n))
+            cost, medoids, labels = search(table, np.ones(n), generator)
+            return Medoids(medoids, rows[medoids], labels, cost)
+        cost, medoids, labels = search(functools.partial(_by_pass, measure, points), np.ones(n), generator)
+        return Medoids(medoids, points.take(medoids), labels, cost)
+
+    if is_precomputed:
         _check_precomputed(points, representatives)
-        cost, medoids, labels = search(functools.partial(_looked_up, points), np.ones(n))
+        looked_up = functools.partial(_looked_up, points)
+        cost, medoids, labels = search(looked_up, np.ones(n), np.random.default_rng(words))
         return finish("CLARANS", points, words, None, labels, cost, medoids=medoids)
-    if representatives:
-        numbers, rows, weights = _representatives(points, k, sample_size, generator)
-        chosen = search(functools.partial(_in_memory, measure, rows, numbers), weights)[1]
-        medoids, centers = numbers[chosen], rows[chosen]
-        labels, cost = _assign_all(measure, points, medoids, centers)
-    elif points.array.size <= _HELD_CELLS:
-        rows = points.whole()
-        cost, medoids, labels = search(functools.partial(_in_memory, measure, rows, np.arange(n)), np.ones(n))
-        centers = rows[medoids]
-    else:
-        cost, medoids, labels = search(functools.partial(_by_pass, measure, points), np.ones(n))
-        centers = points.take(medoids)
-    return finish("CLARANS", points, words, centers, labels, cost, medoids=medoids)
+    found = search_by(named) if named else search_by_function(metric, points, search_by, engine)
+    return finish("CLARANS", points, words, found.centers, found.labels, found.cost, medoids=found.numbers)
 
 
 def _tabulated(table: Table, n: int, step: int) -> Table:

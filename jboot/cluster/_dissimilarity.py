@@ -1,8 +1,6 @@
 """Any dissimilarity, as a function from some medoids and many rows to a table."""
 
-import contextlib
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -60,10 +58,8 @@ METRICS: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def read_metric(metric: Any, width: int) -> Measure | None:
-    """`None` stands for a precomputed table."""
-    if callable(metric):
-        return _of_function(metric, width)
+def read_metric(metric: Any) -> Measure | None:
+    """That of a name. `None` stands for a precomputed table."""
     if not isinstance(metric, str):
         raise TypeError(
             f"metric must be a name or a function of two rows, got {type(metric).__name__}; "
@@ -71,7 +67,7 @@ def read_metric(metric: Any, width: int) -> Measure | None:
         )
     if check_choice(metric, "metric", [*METRICS, "precomputed"]) == "precomputed":
         return None
-    return functools.partial(_in_tiles, _named(metric))
+    return functools.partial(in_tiles, _named(metric))
 
 
 def checked(table: np.ndarray, medoids: np.ndarray, rows: np.ndarray | range) -> np.ndarray:
@@ -88,50 +84,14 @@ def checked(table: np.ndarray, medoids: np.ndarray, rows: np.ndarray | range) ->
 
 @functools.cache
 def _named(name: str) -> Measure:
-    return _of_all_pairs(METRICS[name])
+    return compiled(functools.partial(all_pairs, METRICS[name]))
 
 
-def _of_all_pairs(function: Callable[[Array, Array], Array]) -> Measure:
-    def table(medoids: Array, rows: Array) -> Array:
-        return jax.vmap(lambda medoid: jax.vmap(lambda row: function(medoid, row))(rows))(medoids)
-
-    return compiled(table)
+def all_pairs(function: Callable[[Array, Array], Array], medoids: Array, rows: Array) -> Array:
+    return jax.vmap(lambda medoid: jax.vmap(lambda row: function(medoid, row))(rows))(medoids)
 
 
-def _of_function(function: Callable[..., Any], width: int) -> Measure:
-    if _writes_to_rows(function, width):
-        return functools.partial(_on_host, lambda a, b: function(a.copy(), b.copy()))
-    row = jax.ShapeDtypeStruct((width,), np.float64)
-    try:
-        with DOUBLE.scope():
-            shape = jax.eval_shape(lambda a, b: jnp.asarray(function(a, b)), row, row).shape
-    except Exception:  # if this was a bug, and not a limit of tracing, the host's first call raises it again
-        return functools.partial(_on_host, function)
-    _check_scalar(shape)
-    return functools.partial(_in_tiles, _of_all_pairs(function))
-
-
-def _writes_to_rows(function: Callable[..., Any], width: int) -> bool:
-    """Traced, `a -= a.mean()` in a helper would do nothing. On the host it would change the caller's X."""
-    rows = np.linspace([0.9, 0.8], [0.1, 0.3], width).T.copy()
-    before = rows.copy()
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"), DOUBLE.scope():
-        function(*rows)
-    return bool((rows != before).any())
-
-
-def _check_scalar(shape: tuple[int, ...]) -> None:
-    if shape:
-        raise TypeError(f"metric must give one number for two rows, but gave shape {shape}")
-
-
-def _on_host(function: Callable[..., Any], medoids: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    _check_scalar(np.shape(function(medoids[0], rows[0])))
-    values = (function(medoid, row) for medoid in medoids for row in rows)
-    return np.fromiter(values, np.float64).reshape(len(medoids), len(rows))
-
-
-def _in_tiles(measure: Measure, medoids: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def in_tiles(measure: Measure, medoids: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Tiles of two shapes at most, so that the metric is seldom compiled."""
     height, length = (
         _TILE_MEDOIDS,

@@ -15,7 +15,7 @@ from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, record
 from jboot._arrays.samples import read_sample
 from jboot._engine.calls import Outcome
-from jboot._engine.checkpoint import resumed_outcome, words_for
+from jboot._engine.checkpoint import Origin, resumed_outcome, words_for
 from jboot._engine.pace import Pace
 from jboot._engine.sources import draws
 from jboot._random import known_words, typed_key
@@ -117,7 +117,7 @@ def stability(
     if is_clusterer(clusterer):
         if n_starts is not None:
             raise ValueError("n_starts applies only to k-means, where clusterer is a number; leave it out")
-        trial = on_host(HostClusterer(clusterer, read_sample(X, "X")), labels)
+        trial = on_host(HostClusterer(clusterer, read_sample(X, "X").with_row_labels()), labels)
     elif not isinstance(clusterer, numbers.Number) and getattr(clusterer, "ndim", None) != 0:
         raise TypeError(
             "clusterer must be a number of clusters, a function from rows to labels, or an instance of an "
@@ -134,7 +134,9 @@ def stability(
         found = trial.evaluate(source, pace)
     else:
         run = {"key": words.tolist(), "data": digest(trial.data), "clusters": digest([trial.codes])}
-        found = resumed_outcome(checkpoint, run, trial.evaluate, source, pace)
+        found = resumed_outcome(
+            checkpoint, run, trial.evaluate, source, pace, Origin({"clusterer": clusterer})
+        )
     if found.error is not None and found.status.all():
         found.error.add_note("The clusterer raised an error on every resample.")
         raise found.error

@@ -63,7 +63,7 @@ def on_host(clusterer: HostClusterer, labels: Any) -> Trial:
     labels = clusterer.labels(every) if labels is None else read_labels(labels, len(every), "labels")
     names, codes = clusters_of(labels)
     comparison = clusterer.comparison(codes, len(names))
-    program = HostProgram((plan,), (read_sample(every),), None, comparison, DOUBLE.dtype)
+    program = HostProgram((plan,), (read_sample(every),), None, comparison, DOUBLE)
 
     def evaluate(source: Source, pace: Pace) -> Outcome:
         return program.run(source, Layout.vector(len(names)), DOUBLE.dtype, pace)

@@ -12,6 +12,7 @@ from jboot._arrays.portable import Array
 from jboot._status import warn
 from jboot.inference._drawing import draw
 from jboot.inference._form import Form
+from jboot.inference._law import finite_part
 from jboot.inference._run import Run
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples
@@ -75,7 +76,7 @@ def after_bootstrap(run: Run) -> JackknifeAfterBootstrap:
     n_units, size = sum(plan.capacity for plan in run.problem.setting.plans), run.problem.layout.size
     check_memory(n_units * (run.count // 8 + 64 * size), "jackknife_after_bootstrap()", "use jb.influence")
     packed = run.problem.of_draws(_absences, run.draws(), -(-n_units // 8))
-    law, step = run.sound_law, max(1, _CELLS_AT_ONCE // (8 * run.count))
+    law, step = finite_part(run.known_law), max(1, _CELLS_AT_ONCE // (8 * run.count))
     found, overall = np.empty((n_units, 2 + len(PROBABILITIES), size)), np.empty((len(PROBABILITIES), size))
     counts = np.empty(n_units, np.int64)
     for j, (values, shares) in enumerate(zip(law.values.T, law.shares().T, strict=True)):

@@ -12,6 +12,7 @@ from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._engine.reading import count_of, read_setting
 from jboot.inference._result import Bootstrap, finish
+from jboot.inference._row_order import with_order_checked
 from jboot.inference._run import resample
 from jboot.schemes._own import as_scheme
 
@@ -28,6 +29,7 @@ def bootstrap(
     mesh: Mesh | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    engine: str = "auto",
 ) -> Bootstrap:
     """Resample the rows of `data` and compute `statistic` on each resample (Efron 1979).
 
@@ -46,6 +48,9 @@ def bootstrap(
         progress: Whether to show a bar. By default one appears after two seconds.
         checkpoint: A file that the replicates are written to every few seconds. The same call goes on
             from it.
+        engine: Whether your statistic is "compiled", or called from Python on the "host". With "auto" it is
+            compiled where that pays, and only if the compiled values are its own. The result's `engine` and
+            `engine_reason` say what happened.
 
     >>> import jboot as jb
     >>> r = jb.bootstrap([1, 2, 3, 3, 3, 3, 3, 4, 5], jb.stats.median, key=0)
@@ -53,7 +58,9 @@ def bootstrap(
     [2.0, 4.0]
     """
     n_resamples = check_count(n_resamples, "n_resamples")
-    scheme, pace, words = as_scheme(scheme), Pace.read(batch_size, mesh, progress), words_for(key, checkpoint)
+    scheme, words = as_scheme(scheme), words_for(key, checkpoint)
+    pace = Pace.read(batch_size, mesh, progress, engine)
     setting = read_setting(data, scheme, nan_policy, pace, n_resamples)
     count = count_of(setting, n_resamples)
-    return finish(*resample(bind(statistic, setting), words, count, checkpoint=checkpoint))
+    run, error = resample(bind(statistic, setting), words, count, checkpoint=checkpoint)
+    return finish(with_order_checked(run), error)

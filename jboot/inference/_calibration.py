@@ -12,7 +12,7 @@ from jboot.inference import _limits
 from jboot.inference._cautions import which
 from jboot.inference._intervals import Interval, bounds, interval_of
 from jboot.inference._inversion import tails
-from jboot.inference._law import Law, without_failures
+from jboot.inference._law import Law
 from jboot.inference._nesting import check_nests, nests, side_by_side
 from jboot.inference._request import Request
 from jboot.inference._run import Run
@@ -72,8 +72,8 @@ def second_level(run: Run, request: Request, what: str, n_outer: Any, n_inner: A
         with problem.precision.scope():
             if outer is not None:
                 own = Scales(outer[rows].ravel(), side_by_side(each, n_inner=n_inner))
-            estimates = without_failures(to_host(run.replicates)[rows]).ravel()
-            nest = Nest(estimates, without_failures(side_by_side(values, n_inner=n_inner)), own)
+            estimates = to_host(run.replicates)[rows].ravel()
+            nest = Nest(estimates, side_by_side(values, n_inner=n_inner), own)
         yield nest
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from jboot._arrays.portable import Array, is_traced, to_host
 from jboot._engine.problem import Problem
-from jboot._status import FIT_FAILURES
+from jboot._status import FIT_FAILURES, Status
 from jboot.inference._form import Form
 from jboot.inference._limits import Limits
 from jboot.inference._run import Run
+from jboot.stats._weighted import is_weighted
 
 _FEWEST_EFFECTIVE = 20
 
@@ -26,10 +27,11 @@ def share(count: int, total: int) -> str:
 
 
 def about_run(run: Run, error: Exception | None = None) -> list[str]:
+    notes = list(run.problem.setting.warnings)
     if is_traced(run.replicates, run.estimate):
-        return []
+        return notes
     estimate, found = to_host(run.estimate), run.moments
-    notes, defined = [], np.isfinite(estimate)
+    defined = np.isfinite(estimate)
     if not defined.all():
         notes.append(
             f"The estimate is not finite on the sample itself for {which(run, ~defined)}, "
@@ -39,15 +41,21 @@ def about_run(run: Run, error: Exception | None = None) -> list[str]:
         notes.append(about_failures(run, error))
     if note := about_masses(run, _FEWEST_EFFECTIVE):
         notes.append(note)
-    constant = (
-        defined & (found.count > 1) & (found.reach <= 4 * np.finfo(estimate.dtype).eps * np.abs(estimate))
-    )
-    constant &= ~is_fixed(run.problem)
-    if constant.any():
-        notes.append(
-            f"Every replicate equals the estimate for {which(run, constant)}: resampling shows nothing about "
-            "its error, and an interval of zero width does not mean certainty."
-        )
+    values, rounding = run.known_law.values, 4 * np.finfo(estimate.dtype).eps
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    with np.errstate(invalid="ignore"):
+        is_constant = defined & (found.count > 1) & (most - least <= 2 * rounding * np.abs(least))
+    is_constant &= np.isfinite(least) & ~is_fixed(run.problem)
+    is_estimate = found.reach <= rounding * np.abs(estimate)
+    for chosen, what in (
+        (is_estimate, "equals the estimate"),
+        (~is_estimate, "is the same, though not the estimate,"),
+    ):
+        if (is_constant & chosen).any():
+            notes.append(
+                f"Every replicate {what} for {which(run, is_constant & chosen)}: resampling shows nothing "
+                "about its error, and an interval of zero width does not mean certainty."
+            )
     return notes
 
 
@@ -70,18 +78,37 @@ def about_error(error: Exception | None) -> str:
 
 
 def about_failures(run: Run, error: Exception | None) -> str:
-    status = np.asarray(run.status)
-    failed = share(int(np.count_nonzero(status)), run.count)
+    status, values = np.asarray(run.status), np.asarray(run.replicates)
+    is_undefined, n_infinite = np.isnan(values), int(np.isinf(values).any(1).sum())
+    infinite = (
+        f"The statistic was infinite in {share(n_infinite, run.count)}. Quantiles and the intervals that "
+        "come from them count these as the most extreme values; the standard error and bias leave them out."
+    )
+    if not (has_failed := is_undefined.any(1)).any():
+        return infinite
+    failed = share(int(has_failed.sum()), run.count)
     note = f"The statistic failed or was not finite in {failed}, which summaries leave out."
     if run.log_masses is not None and (masses := run.law.masses) is not None:
-        note += f" Their probability is {masses.values[status != 0].sum():.2%}."
-    note += about_error(error)
+        note += f" Their probability is {masses.values[has_failed].sum():.2%}."
+    note += about_error(error) + _about_absent(run, is_undefined[status == Status.NOT_FINITE].any(0))
     for code, words in FIT_FAILURES.items():
         if count := np.count_nonzero(status == code):
             note += f" In {count:,}, the fit {words}."
     if run.traits.omits_units and getattr(run.problem.program, "resamples_rows", True):
         note += " If resamples lack a small group, draw within groups with scheme=jb.schemes.IID(strata=...)."
-    return note
+    return note + f" {infinite}" * bool(n_infinite)
+
+
+def _about_absent(run: Run, is_undefined: np.ndarray) -> str:
+    """Entries of a pandas result are matched by name, and one that a resample's result lacks is NaN."""
+    slots = run.problem.layout.slots
+    is_named = np.repeat([any(slot.axis_names) for slot in slots], [slot.size for slot in slots])
+    if is_weighted(run.problem.statistic) or not (is_absent := is_named & is_undefined).any():
+        return ""
+    return (
+        f" In some, the result has NaN or no entry for {which(run, is_absent)}. If a missing entry means "
+        "zero, as in value_counts, end the statistic with .reindex(levels, fill_value=0)."
+    )
 
 
 def is_fixed(problem: Problem) -> np.ndarray:

@@ -32,14 +32,15 @@ def describe_rows(setting: Setting, units: str = "clusters") -> str:
 
 
 def describe_run(run: Run) -> str:
-    setting, engine = run.problem.setting, "host" if run.problem.on_host else "compiled"
+    setting, engine = run.problem.setting, run.problem.route.engine
     amount = f"resamples, {engine}" if run.traits.has_weights else "possible values"
     return f"{setting.title} of {describe_rows(setting)}: {run.count:,} {amount}"
 
 
 def summarise(run: Run, request: Request | None, extra_notes: tuple[str, ...] = ()) -> Summary:
     """Without a request, the table has no interval."""
-    found, notes = run.moments, [*about_omitted(run.problem.setting.n_omitted), *about_run(run)]
+    found, setting = run.moments, run.problem.setting
+    notes = [*about_omitted(setting.n_omitted), *setting.remarks, *about_run(run)]
     columns = {"estimate": to_host(run.estimate), "bias": found.bias, "standard_error": found.standard_error}
     headings: tuple[str, ...] = "estimate", "bias", "std. error"
     if request is not None:

@@ -44,10 +44,14 @@ class Diagnosis:
         return not self.findings
 
     def _lines(self) -> list[str]:
-        skipped = [f"Not checked, for want of influence values: {', '.join(self.unchecked)}."]
-        return (list(self.findings.values()) or ["No sign of trouble was found."]) + skipped * bool(
-            self.unchecked
-        )
+        lines = list(self.findings.values()) or ["No sign of trouble was found."]
+        if of_influences := [name for name in self.unchecked if name != "dependence"]:
+            lines.append(f"Not checked, for want of influence values: {', '.join(of_influences)}.")
+        if "dependence" in self.unchecked:
+            lines.append(
+                "Not checked: dependence. If neighboring rows are correlated, the scheme must allow for it."
+            )
+        return lines
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in self._lines())
@@ -57,18 +61,21 @@ class Diagnosis:
 
 
 def diagnose(run: Run) -> Diagnosis:
-    found, unchecked = [*_about_replicates(run), *_about_sizes(run)], ()
+    found, unchecked, influences = [*_about_replicates(run), *_about_sizes(run)], [], None
     if run.traits.stretch == 1:  # smaller resamples are the remedy for the rest
         found += _about_piles(run)
-        influences = _influences(run)
-        unchecked = ("dominant", "heavy-tails") * (influences is None)  # type: ignore[assignment]
-        if influences is not None:
+        if (influences := _influences(run)) is None:
+            unchecked += ["dominant", "heavy-tails"]
+        else:
             found += _about_tails(run, influences)
-    else:
-        influences = None
-    if not run.traits.is_serial:
+    is_serial = run.traits.is_serial
+    if is_serial is None or (
+        not is_serial and influences is None and isinstance(run.problem.program, Supplied)
+    ):
+        unchecked.append("dependence")
+    elif not is_serial:
         found += _about_order(run, influences)
-    return Diagnosis(dict(found), unchecked)
+    return Diagnosis(dict(found), tuple(unchecked))
 
 
 def _about_replicates(run: Run) -> Iterator[Finding]:
@@ -107,7 +114,7 @@ def _degrees(plan: Plan) -> int:
 
 
 def _about_piles(run: Run) -> Iterator[Finding]:
-    law = run.sound_law
+    law = run.known_law
     with np.errstate(all="ignore"):
         shares, tolerance = law.shares(), _limits.tie_tolerance(law.values, np.asarray(run.estimate))
         ends = np.fmin.reduce(law.values), np.fmax.reduce(law.values)
@@ -195,8 +202,6 @@ def _name(run: Run, sample: int, units: tuple[int, ...]) -> str:
 
 
 def _about_order(run: Run, influences: list[np.ndarray] | None) -> Iterator[Finding]:
-    if influences is None and isinstance(run.problem.program, Supplied):
-        return
     has_strata = any(plan.strata is not None for plan in run.problem.setting.plans)
     for own in influences or _columns(run):
         # Centring within small strata makes neighbours correlate negatively.

@@ -8,6 +8,7 @@ from jboot._arrays.checks import check_number
 from jboot._arrays.portable import Array, is_traced, namespace, portable, take, to_host
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import read_sample
+from jboot.inference._law import finite_part
 from jboot.inference._masses import Steps
 from jboot.inference._result import Bootstrap
 
@@ -23,9 +24,9 @@ def sup_distance(first: Any, second: Any) -> Any:
     >>> float(jb.sup_distance([1.0, 2.0, 3.0, 4.0], [3.0, 4.0, 5.0, 6.0]))
     0.5
     """
-    steps, cdf = _steps(first, "first"), _formula(second, "cdf")
+    steps, cdf = _steps(first, "first", keeps_infinities=True), _formula(second, "cdf")
     if cdf is None:
-        return _sup(steps, _steps(second, "second"))
+        return _sup(steps, _steps(second, "second", keeps_infinities=True))
     xp, x = namespace(steps.cumulative), steps.ordered
     up_to, below = cdf(x), cdf(xp.nextafter(x, -np.inf))
     return xp.maximum(steps.cumulative - up_to, below - _before(steps.cumulative)).max()
@@ -62,11 +63,11 @@ def _formula(given: Any, name: str) -> Any:
     return None if isinstance(given, Bootstrap) else getattr(given, name, given if callable(given) else None)
 
 
-def _steps(given: Any, name: str) -> Steps:
+def _steps(given: Any, name: str, *, keeps_infinities: bool = False) -> Steps:
     """Flat, with no NaN."""
     if isinstance(given, Bootstrap):
         given._check_single(f"the distance of {name}")
-        law = given._run.sound_law
+        law = given._run.known_law if keeps_infinities else finite_part(given._run.known_law)
         values, shares = law.values, law.shares()
     else:
         sample = read_sample(given, name)

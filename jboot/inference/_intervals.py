@@ -12,7 +12,7 @@ from jboot._arrays.precision import NEEDS_X64
 from jboot.inference import _limits
 from jboot.inference._cautions import about_tails, share, which
 from jboot.inference._curvature import abc_limits
-from jboot.inference._law import Law, stretched, without_failures
+from jboot.inference._law import Law, stretched
 from jboot.inference._limits import Limits
 from jboot.inference._request import Request
 from jboot.inference._run import Run
@@ -102,11 +102,9 @@ def bounds(run: Run, request: Request) -> tuple[Bounds, list[str]]:
 
 def law_for(run: Run, request: Request) -> Law:
     """A resample's own standard error already allows for its size, so the rate must not."""
-    law = run.sound_law
+    law = run.known_law
     if request.is_studentized and run.traits.stretch != 1:
-        return law._replace(
-            values=without_failures(stretched(run.replicates, run.estimate, run.traits.pivot_stretch))
-        )
+        return law._replace(values=stretched(run.replicates, run.estimate, run.traits.pivot_stretch))
     return law
 
 

@@ -56,7 +56,7 @@ def pvalue_at(run: Run, request: Request, value: Array, notes: list[str]) -> Arr
         )
         found = {"greater": greater, "less": less, "two-sided": doubled(less, greater)}[request.alternative]
     if request.method in ("bc", "bca") and not is_traced(found) and not run.traits.is_exact:
-        values = run.sound_law.values
+        values = run.known_law.values
         is_beyond = np.where(greater < less, ~(values <= value).any(0), ~(values >= value).any(0))
         if (is_coarse := is_beyond & (found > _COARSE) & (found < 0.5)).any():
             notes.append(

@@ -9,14 +9,13 @@ from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_number, check_trim
 from jboot._arrays.portable import Array, is_traced, namespace
-from jboot._engine.binding import bind, bind_beside
+from jboot._engine.binding import bind, bind_beside, without_units
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem
 from jboot._engine.reading import read_setting
 from jboot._engine.shifts import nudges
 from jboot._engine.sources import Source
 from jboot._engine.subsets import all_subsets, each_alone, random_subsets
-from jboot._engine.traces import shortened
 from jboot._random import key_words
 from jboot._status import warn
 from jboot.inference import _jackknife_rules as rules
@@ -84,6 +83,7 @@ def jackknife(
     batch_size: int | None = None,
     mesh: Mesh | None = None,
     progress: bool | None = None,
+    engine: str = "auto",
 ) -> Jackknife:
     """Estimate bias and variance by leaving rows out (Quenouille 1956, Tukey 1958).
 
@@ -112,7 +112,7 @@ def jackknife(
         _Options(d, ratio, other, tau, check_trim(trim) or None, key),
         check_count(n_resamples, "n_resamples", 2),
     )
-    scheme, pace = JackknifeUnits.read(groups, strata, weights), Pace.read(batch_size, mesh, progress)
+    scheme, pace = JackknifeUnits.read(groups, strata, weights), Pace.read(batch_size, mesh, progress, engine)
     setting = read_setting(data, scheme, nan_policy, pace)
     parts = Strata(*all_strata(setting.plans))
     method = options.method(method, weights is not None and len(parts.sizes) == 1)
@@ -185,7 +185,7 @@ def _compute(problem: Problem, strata: Strata, method: str, options: _Options, c
 
 def _without(problem: Problem, source: Source, n_deleted: int) -> Array:
     check_memory(32 * source.count * problem.layout.size, f"{source.count:,} subsets", "return fewer values")
-    return _less_estimate(shortened(problem, 0, n_deleted).evaluate(source).values, problem)
+    return _less_estimate(without_units(problem, 0, n_deleted, source), problem)
 
 
 def _less_estimate(values: Array, problem: Problem) -> Array:

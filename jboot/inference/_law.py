@@ -61,7 +61,7 @@ def stretched(replicates: Array, estimate: Array, stretch: float, *, is_mirrored
     return estimate + (namespace(errors).concatenate([errors, -errors]) if is_mirrored else errors)
 
 
-@portable
-def without_failures(replicates: Array) -> Array:
-    xp = namespace(replicates)
-    return xp.where(xp.isfinite(replicates), replicates, np.nan)
+def finite_part(law: Law) -> Law:
+    """With NaN for each infinity, for a summary that rests on moments."""
+    xp = namespace(law.values)
+    return law._replace(values=xp.where(xp.isfinite(law.values), law.values, np.nan))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from jboot._arrays.portable import Array, namespace
+from jboot._engine.binding import without_units
 from jboot._engine.host import HostProgram
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram, PlainProgram, without_each
 from jboot._engine.sources import Deletion, deletions
-from jboot._engine.traces import shortened
 
 MOST_PASSES = 2**17
 """The limit on units, for methods that pass over the data once for each."""
@@ -31,7 +31,7 @@ def without_runs(problem: Problem, sample: int, order: Array, starts: np.ndarray
     """The statistic without the units `order[start : start + size]` of one sample, for each start."""
     padding = np.arange(len(order), problem.program.plans[sample].capacity, dtype=np.int32)
     deletion = Deletion(namespace(order).concatenate([order, padding]), sample, size, sees_rows(problem))
-    return shortened(problem, sample, size).evaluate(deletions(deletion, starts)).values
+    return without_units(problem, sample, size, deletions(deletion, starts))
 
 
 def has_closed_form(problem: Problem) -> bool:

@@ -32,6 +32,7 @@ class Null(NamedTuple):
     """Of the pool."""
     rows: list[np.ndarray]
     """Where each sample's own rows stand in the pool."""
+    names: list[str]
 
     @classmethod
     def of(cls, kind: str, samples: Sequence[Sample], strata: Sequence[Array]) -> "Null":
@@ -47,17 +48,23 @@ class Null(NamedTuple):
                 raise ValueError(f"strata do not apply to kind={kind!r}, whose rows each stay in place")
             both = pool([first, swapped(first) if kind == "paired" else negated(first)])
             pooled = both.subset(np.arange(len(both)).reshape(2, -1).T.ravel())
-            return cls(kind, pooled, plan_of(len(pooled), "data"), [2 * np.arange(len(first))])
+            return cls(kind, pooled, plan_of(len(pooled), "data"), [2 * np.arange(len(first))], [first.name])
         labels = None if strata[0] is None else encode(np.concatenate([own.astype(object) for own in strata]))
         rows = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        null = cls(
-            kind, pool(samples) if kind == "independent" else first, plan_of(sum(sizes), "data", labels), rows
-        )
+        pooled = pool(samples) if kind == "independent" else first
+        null = cls(kind, pooled, plan_of(sum(sizes), "data", labels), rows, [s.name for s in samples])
         if kind == "association" and sum(math.prod(c.values.shape[1:]) for c in free_columns(first)) < 2:
             raise ValueError("kind='association' needs two columns or more; pass a tuple (x, y)")
         if null.n_ways() == 1:
             raise ValueError("no stratum has rows that could change places, so there is nothing to test")
         return null
+
+    def observed(self) -> tuple[Sample, ...]:
+        """The samples, with the type and precision that their rows have in every rearrangement."""
+        if self.kind == "association":
+            return (self.pool,)
+        pairs = zip(self.rows, self.names, strict=True)
+        return tuple(dataclasses.replace(self.pool.subset(rows), name=name) for rows, name in pairs)
 
     def n_ways(self) -> float:
         """How many rearrangements there are."""
@@ -83,8 +90,9 @@ class Null(NamedTuple):
         elif on_pool := on_rows and len(free_columns(self.pool)) > 1:
             plans = [dataclasses.replace(plans[0], columns=tuple(c.address for c in self._last()))]
         if on_pool:
+            pooled = dataclasses.replace(self.pool, index_choice=setting.samples[0].index_choice)
             return rebind(
-                observed, dataclasses.replace(setting, samples=(self.pool,) * len(plans), plans=tuple(plans))
+                observed, dataclasses.replace(setting, samples=(pooled,) * len(plans), plans=tuple(plans))
             )
         with observed.precision.scope():
             arrays = observed.precision.columns(self.pool)

@@ -1,5 +1,6 @@
 """`jb.permutation_test`."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,7 @@ def permutation_test(
     mesh: Mesh | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    engine: str = "auto",
 ) -> Significance:
     """Compare a statistic with its values on rearrangements of the data (Fisher 1935, Pitman 1937).
 
@@ -77,15 +79,19 @@ def permutation_test(
     standardise = check_flag(standardise, "standardise")
     if kind is not None:
         check_choice(kind, "kind", KINDS)
-    setting, labels = _read(data, strata, nan_policy, Pace.read(batch_size, mesh, progress))
+    setting, labels = _read(data, strata, nan_policy, Pace.read(batch_size, mesh, progress, engine))
     null = Null.of(read_kind(kind, statistic, setting.samples), setting.samples, labels)
     if is_exact := null.n_ways() <= count if exact is None else check_flag(exact, "exact"):
         count = check_enumerable(null.n_ways(), "rearrangements", "draw some at random, with exact=False")
-    observed = bind_as_drawn(statistic, setting, "statistic")
+    observed = bind_as_drawn(statistic, dataclasses.replace(setting, samples=null.observed()), "statistic")
     run, error = resample(null.problem(observed, is_exact), words, count, checkpoint=checkpoint)
     with observed.precision.scope():
         found = run.replicates, run.estimate
         tolerance = tolerance_of(*found, null)
+        if (
+            run.problem.rounding is not None
+        ):  # compiled code's own rounding must not part the data from themselves
+            tolerance = np.maximum(tolerance, 4 * run.problem.rounding)
         adjusted = pvalue = pvalues(*found, tolerance, rule=rule, is_exact=is_exact)
         if observed.layout.size > 1:
             joint = step_down(*found, tolerance, rule=rule, is_exact=is_exact, standardise=standardise)

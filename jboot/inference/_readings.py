@@ -113,13 +113,20 @@ class Readings(Tabular):
     @property
     def engine(self) -> str:
         """How the statistic ran: "compiled", or "host" if Python called it for each resample."""
-        return "host" if self._run.problem.on_host else "compiled"
+        return self._run.problem.route.engine
+
+    @property
+    def engine_reason(self) -> str:
+        """Why the statistic ran as `engine` says."""
+        problem = self._run.problem
+        simulator = getattr(problem.setting.plans[0], "why_not_compiled", "")
+        return problem.route.reason + f"; the simulator ran on the host, as {simulator}" * bool(simulator)
 
     def cdf(self, value: Any) -> Any:
         """The chance of a replicate at or below `value`: one number, or numbers shaped like the estimate."""
         self._check_has_law("cdf")
         flat = self._values(value, "value")
-        return self._shaped(self._each(lambda run: _cdf(run.sound_law, run.estimate, flat)))
+        return self._shaped(self._each(lambda run: _cdf(run.known_law, run.estimate, flat)))
 
     def quantile(self, p: Any) -> Any:
         """The quantile of the replicates that intervals use. Several `p` add a first axis."""
@@ -130,7 +137,7 @@ class Readings(Tabular):
             raise ValueError(f"p must be a known number in [0, 1], or a list of them, got {p!r}")
 
         def of_run(run: Run) -> Array:
-            law = run.sound_law
+            law = run.known_law
             found = _limits.percentile(law.values, levels.reshape(-1, 1).astype(float), law.masses).values
             return found if levels.ndim else found[0]
 

@@ -291,7 +291,8 @@ class Bootstrap(Readings):
             return summarise(self._run, None, (f"There is no interval, as {self._run.traits.reason}.",))
         run, notes, request = self._run, [], self._request(None)
         is_costly = (
-            run.problem.on_host and sum(plan.capacity for plan in run.problem.setting.plans) > run.count
+            run.problem.route.engine == "host"
+            and sum(plan.capacity for plan in run.problem.setting.plans) > run.count
         )
         if request.method != "bca" or not is_costly:
             try:
@@ -307,7 +308,7 @@ def default_method(problem: Problem) -> str:
     if method != "studentized" or problem.setting.traits.why_no_data:
         return method
     if not isinstance(program, Supplied):
-        is_smooth = isinstance(statistic, Builtin) and statistic._smooth
+        is_smooth = isinstance(statistic, Builtin) and statistic._smooth and not problem.on_host
         return method if is_smooth and problem.layout.size <= _MOST_STUDENTIZED else "basic"
     if problem.estimate.ndim > 1 or is_traced(problem):
         return method

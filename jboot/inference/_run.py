@@ -13,9 +13,9 @@ from jboot._engine.sources import Source, draws
 from jboot._status import Status
 from jboot.inference._acceleration import Acceleration, acceleration, of_score
 from jboot.inference._form import Form, form_of
-from jboot.inference._law import Law, law_of, without_failures
+from jboot.inference._law import Law, law_of
 from jboot.inference._moments import Moments, slabs
-from jboot.inference._resuming import evaluate_with
+from jboot.inference._resuming import run_with_checkpoint
 from jboot.inference._studentize import Scales, scales
 from jboot.schemes._traits import Traits
 from jboot.stats._weighted import name_of
@@ -64,12 +64,9 @@ class Run:
         )
 
     @property
-    def sound_law(self) -> Law:
-        """With NaN for every value that is not finite."""
-        law = to_host(self.law)
-        if is_traced(law) or np.count_nonzero(self.status):
-            return law._replace(values=without_failures(law.values))
-        return law
+    def known_law(self) -> Law:
+        """In NumPy, unless it is traced. Failed values are NaN, and an infinity is a value like any other."""
+        return to_host(self.law)
 
     @property
     def moments(self) -> Moments:
@@ -111,12 +108,14 @@ def resample(
         "lower n_resamples, or return fewer values",
     )
     source = draws(words, problem.setting.plans, count, first)
-    evaluate = (
-        problem.evaluate
-        if checkpoint is None
-        else functools.partial(evaluate_with, checkpoint, problem, words)
-    )
-    values, known, error = evaluate(source)
+    if checkpoint is None:
+        (values, known, error), routed = problem.run(source)
+    else:
+        (values, known, error), routed = run_with_checkpoint(checkpoint, problem, words, source)
+    if earlier is None or routed.route.engine == "compiled":
+        problem = routed
+    elif problem.route.engine == "compiled" and routed.gate and routed.gate.obstacle:
+        return resample(routed, words, first + count)  # one mismatch sends the whole run to the host
     masses = problem.log_masses(source) if problem.setting.plans[0].has_masses else None
     if error is not None and count > 10 and np.all(known != 0):
         error.add_note("The statistic worked on the sample, but raised this on every resample.")

@@ -61,7 +61,7 @@ def cross_validate(
         problem = bind_as_drawn(predict, setting, "predict")
         precision, (predictions, _, error) = problem.precision, _by_weights(problem, split)
     else:
-        predictions, _, error = _by_rows(predict, sample, split, precision.dtype, progress)
+        predictions, _, error = _by_rows(predict, sample.with_row_labels(), split, precision.dtype, progress)
     with precision.scope():
         y, predictions = (
             _response(sample, values, precision),

@@ -31,7 +31,7 @@ from jboot.regression._design import Design
 from jboot.regression._fit import params, unless_failed
 from jboot.regression._linear_model import check_rank, solve_linear
 from jboot.regression._schemes import Scheme, read_scheme
-from jboot.regression._statistic import OnHost
+from jboot.regression._statistic import bind_statistic
 from jboot.schemes._plan import Plan
 
 _WILD_COMPONENTS = (
@@ -75,6 +75,7 @@ class MixedFit(Estimates):
         mesh: Mesh | None = None,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
+        engine: str = "auto",
     ) -> MixedBootstrap:
         """Refit on each resample. The other arguments are those of `jb.bootstrap`.
 
@@ -87,24 +88,25 @@ class MixedFit(Estimates):
                 pytree of numbers. By default it is the fixed effects.
         """
         count, words = check_count(n_resamples, "n_resamples"), words_for(key, checkpoint)
-        pace, (scheme, name) = Pace.read(batch_size, mesh, progress), read_scheme(scheme)
+        pace, (scheme, name) = Pace.read(batch_size, mesh, progress, engine), read_scheme(scheme)
         self._check_sound("bootstrap")
         form, solution = self._form, self._solution
         with form.precision.scope():
             plan = self._plan(scheme, name, count)
-            function, estimate, layout, of_components = None, self._params, form.layout, False
-            if statistic is not None:
-                function, estimate, layout = bind(statistic, solution, form, self._names)
-                of_components = reads_components(function, solution, estimate)
+            if statistic is None:
+                bound, of_components = bind_statistic(None, self._params, form, pace.engine), False
+            else:
+                bound = bind(statistic, solution, form, self._names, pace.engine)
+                of_components = reads_components(bound, solution)
+            estimate, layout, traced, host, gate, route = bound
             estimate = unless_failed(estimate, self._status)
-            traced, host = (None, function) if isinstance(function, OnHost) else (function, None)
             marginal, root = self._whitened.marginal, self._whitened.root
             refits = Refits((plan,), self._centred(), marginal, root, solution, traced, host, layout.size)
         is_on_boundary = of_components and self.on_boundary
         traits = traits_of(plan, name, is_of_params=statistic is None, is_on_boundary=is_on_boundary)
         sample = Sample.stand_in(marginal[:, 0], "the fit", form.library)
         setting = Setting((sample,), (plan,), False, self.n_omitted, pace, traits.title, traits)
-        problem = Problem(setting, refits, estimate, statistic or params, layout, form.precision)
+        problem = Problem(setting, refits, estimate, statistic or params, layout, form.precision, route, gate)
         caution = _WILD_COMPONENTS if name == "wild" and of_components else ""
         result, error = run_refits(problem, words, count_of(setting, count), caution, checkpoint=checkpoint)
         warn(result._cautions(error))

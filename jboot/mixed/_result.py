@@ -67,7 +67,11 @@ def run_refits(
     """The boundary's flag travels as one more value, so that a checkpoint keeps it too."""
     run, error = resample(_telling(problem), words, count, earlier, checkpoint=checkpoint)
     with problem.precision.scope():
-        problem, flags = problem.paced(run.problem.setting.pace), run.replicates[:, -1] == 1
+        program = dataclasses.replace(run.problem.program, tells_boundary=False)  # type: ignore[type-var]
+        problem = dataclasses.replace(
+            run.problem, program=program, estimate=problem.estimate, layout=problem.layout
+        )
+        flags = run.replicates[:, -1] == 1
         run = dataclasses.replace(run, problem=problem, replicates=run.replicates[:, :-1])
     return MixedBootstrap(run, flags, caution), error
 

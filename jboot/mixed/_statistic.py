@@ -7,31 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.trees import Layout, Slot, flatten
+from jboot._unstable import eval_context
 from jboot.inference._form import Form
 from jboot.mixed._estimates import Estimates, Names
 from jboot.mixed._model import Solution
 from jboot.mixed._refits import flat
-from jboot.regression._statistic import OnHost, bind_statistic, value_of
+from jboot.regression._statistic import FitStatistic, bind_statistic
 
 
 def bind(
-    statistic: Callable[[Estimates], Any], solution: Solution, form: Form, names: Names
-) -> tuple[Any, Array, Layout]:
-    """A `Traced` or an `OnHost`, the flat estimate, and its layout."""
+    statistic: Callable[[Estimates], Any], solution: Solution, form: Form, names: Names, engine: str
+) -> FitStatistic:
     if not callable(statistic):
         raise TypeError(
             f"statistic must be a function of the fit, such as lambda f: f.icc, got {statistic!r}"
         )
     leaves, structure = flatten(solution)
     whole = dataclasses.replace(form, layout=Layout(structure, tuple(Slot(leaf.shape) for leaf in leaves)))
-    return bind_statistic(lambda own: statistic(Estimates._of(own, form, names)), flat(solution), whole)
+    return bind_statistic(
+        lambda own: statistic(Estimates._of(own, form, names)), flat(solution), whole, engine
+    )
 
 
-def reads_components(function: Any, solution: Solution, estimate: Array) -> bool:
+def reads_components(bound: FitStatistic, solution: Solution) -> bool:
     """Whether a statistic moves with the variance components. Under a trace that cannot be seen."""
-    if is_traced(function, solution):
+    if bound.host is None:
         return False
     matrix = solution.random_covariance
     other = solution._replace(
@@ -40,8 +41,7 @@ def reads_components(function: Any, solution: Solution, estimate: Array) -> bool
         residual_variance=3 * solution.residual_variance,
         icc=(1 + solution.icc) / 2,
     )
-    if not isinstance(function, OnHost):
-        return not np.array_equal(value_of(function, flat(other)), estimate, equal_nan=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return not np.array_equal(function.of_each(flat(other)[None]).values[0], estimate, equal_nan=True)
+    with warnings.catch_warnings(action="ignore"), eval_context():
+        return not np.array_equal(
+            bound.host.of_each(flat(other)[None]).values[0], bound.estimate, equal_nan=True
+        )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jboot.inference._law import finite_part
 from jboot.inference._run import Run
 from jboot.plot._figures import BLUE
 
@@ -16,7 +17,7 @@ _INVISIBLE = 1e-5
 
 def sorted_law(run: Run, index: int) -> tuple[np.ndarray, np.ndarray | None]:
     """One value's finite replicates in order, and any masses. Tails too light to see are cut."""
-    law = run.sound_law
+    law = finite_part(run.known_law)
     values = np.asarray(law.values[:, index], np.float64)
     if law.masses is None:
         return np.sort(values[np.isfinite(values)]), None

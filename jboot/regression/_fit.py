@@ -11,7 +11,6 @@ from jboot._archive import PathLike
 from jboot._arrays.checks import check_count
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, portable, record, root, to_host
 from jboot._arrays.samples import Sample
-from jboot._arrays.trees import Layout
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
@@ -26,7 +25,7 @@ from jboot.regression._model import Model, Solution
 from jboot.regression._refits import Refits
 from jboot.regression._rows import Rows
 from jboot.regression._schemes import Parametric, Residual, Scheme, plan_of_pairs, read_scheme
-from jboot.regression._statistic import OnHost, bind_statistic
+from jboot.regression._statistic import FitStatistic, bind_statistic
 from jboot.schemes._scheme import Scheme as RowScheme
 from jboot.schemes._traits import ORDINARY, Traits
 
@@ -126,6 +125,7 @@ class Fit(Fits):
         mesh: Mesh | None = None,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
+        engine: str = "auto",
     ) -> Bootstrap:
         """Refit on each resample. The other arguments are those of `jb.bootstrap`.
 
@@ -138,19 +138,15 @@ class Fit(Fits):
         """
         count, words = check_count(n_resamples, "n_resamples"), words_for(key, checkpoint)
         self._check_sound("bootstrap")
+        pace = Pace.read(batch_size, mesh, progress, engine)
         with self._form.precision.scope():
-            function, estimate, layout = None, self._params, self._form.layout
-            if statistic is not None:
-                function, estimate, layout = bind_statistic(statistic, self._params, self._form)
-        problem = self._problem(
-            scheme, function, estimate, layout, Pace.read(batch_size, mesh, progress), count
-        )
+            bound = bind_statistic(statistic, self._params, self._form, pace.engine)
+        problem = self._problem(scheme, pace, bound, count)
         problem = dataclasses.replace(problem, statistic=statistic or params)
         return finish(*resample(problem, words, count_of(problem.setting, count), checkpoint=checkpoint))
 
-    def _problem(
-        self, given: Any, function: Any, estimate: Array, layout: Layout, pace: Pace, count: int = 0
-    ) -> Problem:
+    def _problem(self, given: Any, pace: Pace, bound: FitStatistic | None = None, count: int = 0) -> Problem:
+        estimate, layout, traced, host, gate, route = bound or FitStatistic(self._params, self._form.layout)
         scheme, name = read_scheme(given)
         errors: Any = None
         with self._form.precision.scope():
@@ -165,12 +161,11 @@ class Fit(Fits):
         is_classical = (
             isinstance(scheme, Residual | Parametric) and plan.strata is None and plan.clusters is None
         )
-        traced, host = (None, function) if isinstance(function, OnHost) else (function, None)
         refits = Refits((plan,), self._model, self._first, errors, traced, host, layout.size, is_classical)
         rows = Sample.stand_in(self._model.w, "the fit", self._form.library)
         traits = self._traits(plan.traits, name)
         setting = Setting((rows,), (plan,), False, self.n_omitted, pace, traits.title, traits)
-        return Problem(setting, refits, estimate, params, layout, self._form.precision)
+        return Problem(setting, refits, estimate, params, layout, self._form.precision, route, gate)
 
     def _traits(self, traits: Traits, scheme: str) -> Traits:
         return dataclasses.replace(

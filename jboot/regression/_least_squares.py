@@ -25,7 +25,7 @@ from jboot.regression._model import Model, Solution
 from jboot.regression._points import Points
 from jboot.regression._rows import Rows
 from jboot.regression._schemes import Residual, Scheme, read_scheme
-from jboot.regression._statistic import value_of
+from jboot.regression._statistic import FitStatistic, value_of
 from jboot.schemes import IID
 from jboot.schemes._scheme import Scheme as RowScheme
 
@@ -172,7 +172,7 @@ class LeastSquaresFit(Fit):
             return split.result(self._observed.response, errors, self._model.w, self._form)
 
     def _pairs(self) -> Problem:
-        return self._problem("pairs", None, self._params, self._form.layout, Pace())
+        return self._problem("pairs", Pace())
 
     def _robust(self, kind: Any, clusters: Any) -> Array:
         self._check_single("robust_covariance")
@@ -187,7 +187,7 @@ class LeastSquaresFit(Fit):
             curve, new = self._curve_at(x)
             estimate = value_of(curve, self._params)
         layout = Layout.vector(len(estimate))
-        return self._problem(scheme, curve, estimate, layout, pace), new
+        return self._problem(scheme, pace, FitStatistic(estimate, layout, curve)), new
 
     def _band(
         self, estimate: Array, limits: Array, words: Array, kind: str, request: Request, new: Points

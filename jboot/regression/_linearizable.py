@@ -86,9 +86,7 @@ class LinearizableFit(LeastSquaresFit):
             moved = dataclasses.replace(
                 self, _model=dataclasses.replace(model, fitted=model.y - refined._first.residuals)
             )
-        problem = moved._problem(
-            "parametric", None, self._params, self._form.layout, Pace.read(None, mesh, progress)
-        )
+        problem = moved._problem("parametric", Pace.read(None, mesh, progress))
         return finish(*resample(problem, words, count)).interval("percentile", level)
 
     def _table(self, title: str = "", notes: tuple[str, ...] = ()) -> Summary:

@@ -14,11 +14,10 @@ from jboot._engine.calls import Outcome, check_unchanged
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
 from jboot._engine.sources import Source
-from jboot._engine.supplied import Supplied
 from jboot.inference._influence import acceleration_of
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._model import Model, Solution
-from jboot.regression._statistic import OnHost, slopes_of
+from jboot.regression._statistic import AppliesStatistic, OnHost, of_each, slopes_of
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid
 
@@ -27,7 +26,7 @@ Reader = Callable[["Refits", Solution, Array], Array]
 
 
 @record
-class Refits(Supplied):
+class Refits(AppliesStatistic):
     plans: tuple[Plan, ...]
     model: Model
     first: Solution
@@ -41,10 +40,6 @@ class Refits(Supplied):
     """Whether the scheme gives all errors one variance. If not, standard errors are sandwiches."""
 
     @property
-    def on_host(self) -> bool:
-        return self.host is not None
-
-    @property
     def resamples_rows(self) -> bool:
         return self.errors is None
 
@@ -53,11 +48,14 @@ class Refits(Supplied):
             check_unchanged(lambda: host.of_each(self.first.params[None]).values[0], estimate)
 
     def evaluate(self, source: Source, pace: Pace) -> Outcome:
-        if self.host is None:
+        if self.host is None or is_traced(self, source.items):
             return self.collect(Refits.values, self.size, source, pace)
-        params, status, _ = self.collect(Refits.values, len(self.first.params), source, pace)
+        of_params = dataclasses.replace(self, function=None, size=len(self.first.params))
+        params, status, _ = of_params.collect(Refits.values, len(self.first.params), source, pace)
         values, is_fitted = np.full((source.count, self.size), np.nan, params.dtype), status == 0
-        values[is_fitted], status[is_fitted], error = self.host.of_each(params[is_fitted], pace.progress)
+        values[is_fitted], status[is_fitted], error = of_each(
+            self.function, self.host, params[is_fitted], pace.progress
+        )
         return Outcome(values, status, error)
 
     def variances(self, source: Source, pace: Pace) -> tuple[Array, Array] | None:
@@ -65,7 +63,7 @@ class Refits(Supplied):
             return None
         covariance, p = self._own_covariance(), len(self.first.params)
         own = _along(self._slopes(self.first.params, covariance), covariance)
-        if self.host is None:
+        if not self.on_host:
             return own, self.collect(_variances, self.size, source, pace).values
         each = np.full((source.count, self.size), np.nan, own.dtype)
         fits, status, _ = self.collect(_params_and_covariance, p * (p + 1), source, pace)
@@ -112,7 +110,7 @@ class Refits(Supplied):
         return portable_covariance(self, self.first, np.ones(self.plans[0].capacity, self.model.w.dtype))
 
     def _slopes(self, params: Array, covariance: Array) -> Array:
-        if self.host is not None:
+        if self.host is not None and self.on_host:
             return self.host.slopes(params, np.asarray(self.model.basis), np.sqrt(np.diagonal(covariance)))
         return (
             self.model.basis.T

@@ -7,6 +7,7 @@ from jboot._arrays.checks import check_choice
 from jboot._arrays.portable import Array, namespace, portable, root
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample
+from jboot._engine.simulators import ready_plans
 from jboot._solvers.algebra import least_pivot
 from jboot.regression._errors import Multiplied, Shuffled
 from jboot.regression._leverage import spare_of
@@ -123,7 +124,7 @@ def plan_of_fit(
     """`rows` has a value for each row, which is all that the scheme sees of them."""
     samples = [Sample.stand_in(rows, "the fit")]
     plans = scheme._together(samples, [scheme._plan(samples[0], labels)], False, count)
-    return plans[0].ready(plans, samples, precision)[0].for_weights()
+    return ready_plans(plans, samples, precision)[0].for_weights()
 
 
 _scores = portable(Solution.scores)

@@ -1,35 +1,67 @@
-"""A function of a fit's parameters: compiled with the refits if JAX can trace it, else called afterwards."""
+"""A function of a fit's parameters, which is applied to the refits as the engine's gateway decides."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
-from jboot._arrays.portable import Array, compiled, is_traced, matmul
+from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, record
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout
-from jboot._engine.calls import Outcome, call_on_each, read_result
-from jboot._engine.probes import if_traceable, may_write, means_the_same_in_numpy
-from jboot._engine.traces import flat_value
+from jboot._engine.calls import Outcome, call_on_each, holds_jax_arrays, read_result
+from jboot._engine.gateway import TRANSFORMED, Gate, Route
+from jboot._engine.loop import Job, sweep
+from jboot._engine.pace import Pace
+from jboot._engine.supplied import Supplied
+from jboot._engine.traces import check_same_layout, flat_value
 from jboot._solvers.curve import values_and_jacobian
 from jboot._unstable import eval_context
 from jboot.inference._form import Form
 
+REFITS = Route("compiled", "refits are always compiled")
+
 
 @dataclasses.dataclass(frozen=True)
 class OnHost:
+    """The caller's statistic, as Python calls it."""
+
     statistic: Callable[[Any], Any]
     params: Form
     layout: Layout
+    needs_jax: bool = False
+    """Whether it gets JAX arrays."""
+
+    def __call__(self, flat: np.ndarray) -> Any:
+        leaves = self.params.layout.split(np.array(flat))
+        return self._of_leaves(map(jnp.asarray, leaves) if self.needs_jax else (leaf[()] for leaf in leaves))
+
+    def _of_leaves(self, leaves: Iterable[Array]) -> Any:
+        return self.statistic(self.params.layout.structure.build(leaves))
 
     def of_each(self, params: np.ndarray, show: bool | None = False) -> Outcome:
-        def call(flat: np.ndarray) -> Any:
-            return _of_flat(self.statistic, self.params.layout, flat.copy())
+        return call_on_each(self, params, len(params), self.layout, params.dtype, show)
 
-        return call_on_each(call, params, len(params), self.layout, params.dtype, show)
+    def trace_with_layout(self) -> tuple[Traced, Layout]:
+        """The trace takes each array of the parameters as an argument of its own."""
+        layouts, dtype = [], self.params.precision.dtype
+
+        def flat(*leaves: Array) -> list[Array]:
+            value, layout = flat_value(self._of_leaves(leaves), dtype)
+            layouts.append(layout)
+            return [value.astype(dtype)]
+
+        return trace(
+            flat, *(jax.ShapeDtypeStruct(s.shape, dtype) for s in self.params.layout.slots)
+        ), layouts[0]
+
+    def trace(self) -> Traced:
+        function, layout = self.trace_with_layout()
+        check_same_layout(layout, self.layout)
+        return function
 
     def slopes(self, params: np.ndarray, basis: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Along each column of the basis, by central differences of a small part of its standard error."""
@@ -38,39 +70,77 @@ class OnHost:
         return (above - below) / (2 * lengths)
 
 
-def bind_statistic(statistic: Any, params: Array, form: Form) -> tuple[Any, Array, Layout]:
-    """A `Traced` or an `OnHost`, the flat estimate, and its layout."""
+@record
+class OfFlat:
+    """The trace of an `OnHost`, as a function of flat parameters."""
+
+    function: Traced
+    params: Layout = dataclasses.field(metadata=STATIC)
+
+    def __call__(self, flat: Array) -> list[Array]:
+        return self.function(*self.params.split(flat))
+
+    @property
+    def cells(self) -> int:
+        return self.function.cells
+
+    def reads(self) -> list[bool]:
+        """For each array of the parameters, whether the value depends on it."""
+        return [self.function.reads(place, place + 1) for place in range(len(self.params.slots))]
+
+
+class FitStatistic(NamedTuple):
+    """What a bootstrap reads from each refit. With neither function, it is the parameters themselves."""
+
+    estimate: Array
+    layout: Layout
+    function: Callable[[Array], list[Array]] | None = None
+    host: OnHost | None = None
+    gate: Gate | None = None
+    route: Route = REFITS
+
+
+def bind_statistic(statistic: Any, params: Array, form: Form, engine: str) -> FitStatistic:
+    if statistic is None:
+        if engine == "host":
+            raise ValueError("refits are always compiled, so engine='host' applies only to a statistic=")
+        return FitStatistic(params, form.layout)
     if not callable(statistic):
         raise TypeError(f"statistic must be a function of the parameters, got {statistic!r}")
-    dtype, of_flat = form.precision.dtype, functools.partial(_of_flat, statistic, form.layout)
-    if found := if_traceable(functools.partial(_trace, of_flat, params, dtype), must=is_traced(params)):
-        function, layout = found
-        estimate, traced = value_of(function, params), functools.partial(value_of, function)
-        is_pure = is_traced(estimate) or form.library.module == "jax" or not may_write(of_flat, params)
-        if is_pure or means_the_same_in_numpy(of_flat, [traced], params, estimate, _moved):
-            return function, estimate, layout
-    with eval_context():
-        estimate, layout = read_result(of_flat(np.array(params)), dtype)
-    return OnHost(statistic, form, layout), estimate.astype(dtype), layout
+    host, dtype = OnHost(statistic, form, form.layout), form.precision.dtype
+
+    def call(needs_jax: bool) -> tuple[FitStatistic, bool]:
+        own = dataclasses.replace(host, needs_jax=needs_jax or form.library.module == "jax")
+        with eval_context():
+            estimate, layout = read_result(value := own(params), dtype)
+        bound = FitStatistic(estimate.astype(dtype), layout, host=dataclasses.replace(own, layout=layout))
+        return bound, own.needs_jax or holds_jax_arrays(value)
+
+    bound, traced, gate = Gate(engine).first_call(
+        call, host.trace_with_layout, is_transformed=is_traced(params)
+    )
+    if bound is not None:
+        return bound._replace(gate=gate)
+    function, layout = OfFlat(traced[0], form.layout), traced[1]
+    return FitStatistic(value_of(function, params), layout, function, route=TRANSFORMED)
 
 
-def _of_flat(statistic: Callable[[Any], Any], layout: Layout, params: Array) -> Any:
-    return statistic(layout.structure.build(leaf[()] for leaf in layout.split(params)))
+def of_each(
+    function: Callable[[Array], list[Array]] | None, host: OnHost, params: np.ndarray, show: bool | None
+) -> Outcome:
+    """The statistic of each row of parameters: by its trace if it has one, and otherwise by calling it.
+
+    The trace is a program apart from the refits, so that an audit, which needs those too, compiles none.
+    """
+    if function is None or not len(params):
+        return host.of_each(params, show)
+    cells = max(params.shape[1], host.layout.size, getattr(function, "cells", 1))
+    job = Job(Partial(_of_rows, function), params.__getitem__, len(params), cells, host.layout.size)
+    return Outcome(sweep(job, Pace(progress=False)), np.zeros(len(params), np.int8))
 
 
-def _moved(params: np.ndarray) -> np.ndarray:
-    return params + np.linspace(0.01, 0.02, len(params), dtype=params.dtype) * (1 + np.abs(params))
-
-
-def _trace(of_flat: Callable[[Array], Any], params: Array, dtype: np.dtype) -> tuple[Traced, Layout]:
-    layouts = []
-
-    def flat(values: Array) -> list[Array]:
-        value, layout = flat_value(of_flat(values), dtype)
-        layouts.append(layout)
-        return [value.astype(dtype)]
-
-    return trace(flat, params), layouts[0]
+def _of_rows(function: Callable[[Array], list[Array]], params: Array) -> Array:
+    return jax.vmap(function)(params)[0]
 
 
 @compiled
@@ -85,3 +155,29 @@ def slopes_of(function: Callable[[Array], list[Array]] | None, params: Array, ba
     return values_and_jacobian(
         lambda step: function(params + matmul(basis, step))[0], jnp.zeros_like(params)
     )[1]
+
+
+class AppliesStatistic(Supplied):
+    """Refits with a statistic, and what the gateway needs of them."""
+
+    function: Callable[[Array], list[Array]] | None
+    host: OnHost | None
+
+    @property
+    def on_host(self) -> bool:
+        return self.host is not None and self.function is None
+
+    @property
+    def input_size(self) -> int:
+        return cast(OnHost, self.host).params.layout.size
+
+    def trace(self, layout: Layout, most_rows: int | None) -> Traced:
+        return cast(OnHost, self.host).trace()
+
+    def compiled(self, function: Traced) -> Self:
+        return dataclasses.replace(
+            cast(Any, self), function=OfFlat(function, cast(OnHost, self.host).params.layout)
+        )
+
+    def auditor(self, function: Traced) -> Self:
+        return self

@@ -7,13 +7,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
 from jax import lax
 
-from jboot._arrays.portable import Array, record
+from jboot._arrays.portable import Array, namespace, record
 
 MOST_ENUMERATED = 2**25
 
@@ -59,23 +58,32 @@ class Arrangements:
         left = (ends.repeat(lengths) - np.arange(n)).astype(np.int32)
         return cls(left, ways, table)
 
-    def labels(self, numbers: jax.Array) -> jax.Array:
+    def labels(self, numbers: Array) -> Array:
         """`(batch, positions)`. Number 0 has each stratum's labels in ascending order."""
-        labels = lax.iota(jnp.int32, self.sizes.shape[1])[:, None]
+        xp = namespace(numbers)
+        quotient, remainder = (np.floor_divide, np.remainder) if xp is np else (lax.div, lax.rem)
+        labels = xp.arange(self.sizes.shape[1], dtype=np.int32)[:, None]
 
         def place(state: tuple[Array, ...], here: Any) -> tuple[tuple[Array, ...], Array]:
             rest, rank, ways, unused = state
-            starts, radix, left = here.ways > 0, jnp.maximum(here.ways, 1), jnp.maximum(here.left, 1)
-            rank, ways = jnp.where(starts, lax.rem(rest, radix), rank), jnp.where(starts, radix, ways)
-            unused = jnp.where(starts, here.sizes[:, None], unused)
+            starts, radix, left = here.ways > 0, xp.maximum(here.ways, 1), xp.maximum(here.left, 1)
+            rank, ways = xp.where(starts, remainder(rest, radix), rank), xp.where(starts, radix, ways)
+            unused = xp.where(starts, here.sizes[:, None], unused)
             # ways * unused / left, in an order that cannot overflow
-            beginning = lax.div(ways, left) * unused + lax.div(lax.rem(ways, left) * unused, left)
-            is_passed = beginning.cumsum(0, dtype=jnp.int32) <= rank
-            label = is_passed.sum(0, dtype=jnp.int32)
-            rank -= jnp.where(is_passed, beginning, 0).sum(0, dtype=jnp.int32)
-            ways = jnp.where(labels == label, beginning, 0).sum(0, dtype=jnp.int32)
-            return (lax.div(rest, radix), rank, ways, unused - (labels == label).astype(jnp.int32)), label
+            beginning = quotient(ways, left) * unused + quotient(remainder(ways, left) * unused, left)
+            is_passed = beginning.cumsum(0, dtype=np.int32) <= rank
+            label = is_passed.sum(0, dtype=np.int32)
+            rank -= xp.where(is_passed, beginning, 0).sum(0, dtype=np.int32)
+            ways = xp.where(labels == label, beginning, 0).sum(0, dtype=np.int32)
+            return (quotient(rest, radix), rank, ways, unused - (labels == label).astype(np.int32)), label
 
-        numbers = numbers.astype(jnp.int32)
-        unused = jnp.zeros((len(labels), len(numbers)), jnp.int32)
-        return lax.scan(place, (numbers, numbers, numbers, unused), self)[1].T
+        numbers = numbers.astype(np.int32)
+        unused = xp.zeros((len(labels), len(numbers)), np.int32)
+        state: tuple[Array, ...] = numbers, numbers, numbers, unused
+        if xp is jnp:
+            return lax.scan(place, state, self)[1].T
+        columns = []
+        for here in map(Arrangements, self.left, self.ways, self.sizes):
+            state, label = place(state, here)
+            columns.append(label)
+        return np.stack(columns, axis=1)

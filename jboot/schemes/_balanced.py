@@ -4,12 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jboot._arrays.portable import Array, record, take
+from jboot._arrays.portable import Array, namespace, put, record, take
 from jboot._arrays.samples import Sample
 from jboot._random import random_words, uniform_indices
 from jboot.schemes._multinomial import unfused
@@ -37,6 +34,7 @@ class Balanced(Scheme):
     strata: Any = None
     clusters: Any = None
     weights: Any = None
+    relabel: bool | None = None
 
     def _together(
         self, samples: Sequence[Sample], plans: Sequence[Plan], independent: bool, count: int
@@ -60,30 +58,32 @@ class BalancedPlan(Variant):
     def traits(self) -> Traits:
         return _TRAITS
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
         """A Feistel network shuffles the cells (resample, position). Each picks the position it lands on."""
-        positions, strata = lax.iota(jnp.int32, self.capacity), self.strata
-        first, size = jnp.zeros_like(positions), self.n_units
+        xp = namespace(seeds)
+        positions, strata = xp.arange(self.capacity, dtype=np.int32), self.strata
+        first, size = xp.zeros_like(positions), self.n_units
         if strata is not None:
             first, size = (take(a, strata.of_item) for a in (strata.first, strata.size))
-            positions_in_order = jnp.zeros_like(positions).at[strata.members].set(positions)
+            positions_in_order = put(xp.zeros_like(positions), strata.members, positions)
         start = positions if strata is None else positions_in_order - first
-        keys = jnp.stack(random_words(seeds[:, 2:4], lax.iota(jnp.int32, _ROUNDS)), axis=-1)
-        apart = first.astype(jnp.uint32) * np.uint32(0x9E3779B9)  # each stratum has a network of its own
+        keys = xp.stack(random_words(seeds[:, 2:4], xp.arange(_ROUNDS, dtype=np.int32)), axis=-1)
+        apart = first.astype(np.uint32) * np.uint32(0x9E3779B9)  # each stratum has a network of its own
 
-        def places() -> jax.Array:
-            place, number = start.astype(jnp.uint32), seeds[:, 4:]
+        def places() -> Array:
+            place, number = start.astype(np.uint32), seeds[:, 4:]
             for step in range(_ROUNDS):
                 if step % 2:
                     number = _shifted(number, keys[:, step], place + apart, self.n_resamples, 2**31)
                 else:
                     place = _shifted(place, keys[:, step], number + apart, size, self.capacity)
-            return jnp.where(positions < self.n_units, first + place.astype(jnp.int32), positions)
+            return xp.where(positions < self.n_units, first + place.astype(np.int32), positions)
 
-        picks = unfused(places, (len(seeds), self.capacity))
+        picks = unfused(places, (len(seeds), self.capacity), xp=xp)
         return Resamples(picks if strata is None else take(strata.members, picks), total=self.n_units)
 
 
 def _shifted(value: Array, key: Array, other: Array, modulus: Array, most: int) -> Array:
-    value = value + uniform_indices(key, other, modulus, most).astype(jnp.uint32)
-    return jnp.minimum(value, value - modulus.astype(jnp.uint32))  # too small a value wraps to a huge one
+    xp = namespace(value, key)
+    value = value + uniform_indices(key, other, modulus, most).astype(np.uint32)
+    return xp.minimum(value, value - modulus.astype(np.uint32))  # too small a value wraps to a huge one

@@ -4,10 +4,7 @@ import dataclasses
 import math
 from typing import ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jboot._arrays.checks import MAX_COUNT, check_count, check_number
 from jboot._arrays.portable import STATIC, Array, namespace, pad_rows, record, take
@@ -142,27 +139,28 @@ class _SerialPlan(Variant):
 class BlockPlan(_SerialPlan):
     """A run is known by its first row. The last one is cut short, and has the number of rows added."""
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
         n, length = self.capacity, int(self.length)
-        blocks = lax.iota(jnp.int32, -(-n // length))
+        blocks = xp.arange(-(-n // length), dtype=np.int32)
         choices = {"Moving": n - length + 1, "Circular": n, "Disjoint": n // length}[self.kind]
 
-        def runs() -> jax.Array:
+        def runs() -> Array:
             starts = uniform_indices(seeds, blocks, np.int32(choices), choices)
-            return starts * (length if self.kind == "Disjoint" else 1) + jnp.where(
-                blocks == n // length, n, 0
-            )
+            return starts * (length if self.kind == "Disjoint" else 1) + xp.where(blocks == n // length, n, 0)
 
         return Resamples(
-            runs=unfused(lambda: runs().astype(jnp.int32), (len(seeds), len(blocks))), total=self.n_units
+            runs=unfused(lambda: runs().astype(np.int32), (len(seeds), len(blocks)), xp=xp),
+            total=self.n_units,
         )
 
     def picks(self, resamples: Resamples) -> Array:
         if resamples.runs is None:
             return Plan.picks(self, resamples)
-        n, steps = self.capacity, lax.iota(jnp.int32, int(self.length))
-        rows = jnp.where(resamples.runs < n, resamples.runs, resamples.runs - n)[:, :, None] + steps
-        return jnp.where(rows < n, rows, rows - n).reshape(len(rows), -1)[:, :n]
+        xp = namespace(resamples.runs)
+        n, steps = self.capacity, xp.arange(int(self.length), dtype=np.int32)
+        rows = xp.where(resamples.runs < n, resamples.runs, resamples.runs - n)[:, :, None] + steps
+        return xp.where(rows < n, rows, rows - n).reshape(len(rows), -1)[:, :n]
 
     def run_totals(self, totals: Array) -> Array:
         lengths = int(self.length), self.capacity % int(self.length)
@@ -173,34 +171,34 @@ class BlockPlan(_SerialPlan):
 class StationaryPlan(_SerialPlan):
     """A run is known by where it ends in the series laid twice, and by where it starts, plus 2 n + 1."""
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
         n, expected = self.capacity, self.capacity / self.length
         # So many runs fall short of n rows under once in 10**18 resamples.
-        blocks = lax.iota(jnp.int32, min(n, math.ceil(expected + 9 * math.sqrt(expected) + 30)))
+        blocks = xp.arange(min(n, math.ceil(expected + 9 * math.sqrt(expected) + 30)), dtype=np.int32)
         shape, longer = (len(seeds), len(blocks)), np.arange(1, min(n, math.ceil(23 * self.length)))
         cuts = np.minimum(np.round((1 - (1 - 1 / self.length) ** longer) * 2**32), 2**32 - 1).astype(
             np.uint32
         )
-        words = unfused(lambda: random_words(seeds, -1 - blocks)[0], shape, jnp.uint32)
-        lengths = 1 + jnp.searchsorted(cuts, words, "right").astype(jnp.int32)
-        lengths = jnp.diff(jnp.minimum(lengths.cumsum(1, dtype=jnp.int32), n), prepend=np.int32(0))
-        starts = unfused(lambda: uniform_indices(seeds, blocks, self.n_units, n), shape)
+        words = unfused(lambda: random_words(seeds, -1 - blocks)[0], shape, np.uint32, xp=xp)
+        lengths = 1 + xp.searchsorted(cuts, words, "right").astype(np.int32)
+        lengths = xp.diff(xp.minimum(lengths.cumsum(1, dtype=np.int32), n), prepend=np.int32(0))
+        starts = unfused(lambda: uniform_indices(seeds, blocks, self.n_units, n), shape, xp=xp)
         return Resamples(
-            runs=jnp.concatenate([starts + lengths, starts + 2 * n + 1], axis=1), total=self.n_units
+            runs=xp.concatenate([starts + lengths, starts + 2 * n + 1], axis=1), total=self.n_units
         )
 
     def picks(self, resamples: Resamples) -> Array:
         if resamples.runs is None:
             return Plan.picks(self, resamples)
-        n, (ends, starts) = self.capacity, jnp.split(resamples.runs, 2, axis=1)
-        starts -= 2 * n + 1
+        xp = namespace(resamples.runs)
+        n, (ends, starts) = self.capacity, xp.split(resamples.runs, 2, axis=1)
+        starts = starts - (2 * n + 1)
         # Each position goes one row on, but the first of a run jumps from where the last one ended.
-        jumps, lengths = starts - jnp.pad(ends[:, :-1], ((0, 0), (1, 0)), constant_values=1), ends - starts
-        firsts = lengths.cumsum(1, dtype=jnp.int32) - lengths
-        rows = tally(jnp.ones((len(starts), n + 1), jnp.int32), firsts, jumps)[:, :n].cumsum(
-            1, dtype=jnp.int32
-        )
-        return jnp.where(rows < n, rows, rows - n)
+        jumps, lengths = starts - xp.pad(ends[:, :-1], ((0, 0), (1, 0)), constant_values=1), ends - starts
+        firsts = lengths.cumsum(1, dtype=np.int32) - lengths
+        rows = tally(xp.ones((len(starts), n + 1), np.int32), firsts, jumps)[:, :n].cumsum(1, dtype=np.int32)
+        return xp.where(rows < n, rows, rows - n)
 
     def run_totals(self, totals: Array) -> Array | None:
         """Differences of running totals, unless a NaN, an outlier or a short float would spoil them."""

@@ -5,12 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.special
 
-from jboot._arrays.portable import STATIC, Array, record, take
+from jboot._arrays.portable import STATIC, Array, namespace, put, record, take
 from jboot._arrays.samples import Sample
 from jboot.schemes._arrangements import Arrangements, check_enumerable, count_arrangements
 from jboot.schemes._plan import Plan, Variant
@@ -35,6 +33,7 @@ class Exact(Scheme):
     strata: Any = None
     clusters: Any = None
     weights: Any = None
+    relabel: bool | None = None
 
     def _together(
         self, samples: Sequence[Sample], plans: Sequence[Plan], independent: bool, count: int
@@ -66,16 +65,18 @@ class EnumeratedPlan(Variant):
         why = "every resample is there already"
         return Traits("Exact bootstrap", count=self.count, why_final=why, is_exact=True)
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
         is_bar = self.arrangements.labels(seeds[:, 4] // np.uint32(self.stride))
         sizes = np.array(self.stratum_sizes)
         strata = np.arange(len(sizes), dtype=np.int32).repeat(2 * sizes - 1)
-        units, stars = is_bar.cumsum(1, dtype=jnp.int32) + strata, (1 - is_bar).cumsum(1, dtype=jnp.int32)
+        units, stars = is_bar.cumsum(1, dtype=np.int32) + strata, (1 - is_bar).cumsum(1, dtype=np.int32)
         rows = np.arange(len(seeds))[:, None]
-        picks = jnp.zeros((len(seeds), self.capacity), jnp.int32)
-        picks = picks.at[rows, jnp.where(is_bar, self.capacity, stars - 1)].set(units, mode="drop")
+        # The bars all go to a spare last position.
+        picks = xp.zeros((len(seeds), self.capacity + 1), np.int32)
+        picks = put(picks, (rows, xp.where(is_bar, self.capacity, stars - 1)), units)[:, :-1]
         if self.strata is not None:  # each position keeps its stratum
-            picks = picks.at[:, self.strata.members].set(take(self.strata.members, picks))
+            picks = put(picks, np.s_[:, self.strata.members], take(self.strata.members, picks))
         return Resamples(picks, total=self.n_units)
 
     def log_mass(self, resamples: Resamples, dtype: np.dtype) -> Array:

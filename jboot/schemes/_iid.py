@@ -18,6 +18,9 @@ class IID(Scheme):
         clusters: Labels of groups that are drawn whole. Each must lie within one stratum.
         weights: Sampling (survey) weights. Those above 0 are scaled to average 1, and multiply the counts of
             each resample. They do not change which rows are drawn.
+        relabel: Which cluster labels a plain statistic sees in the data. With True, each copy of a cluster
+            has a label of its own, so that `groupby` keeps the copies apart. With False the labels are the
+            true ones, as a year that is a covariate needs. By default, trial calls of the statistic decide.
 
     >>> import jboot as jb
     >>> data = {"y": [1.0, 1.0, 5.0, 7.0], "site": ["north", "north", "south", "south"]}
@@ -29,3 +32,4 @@ class IID(Scheme):
     strata: Any = None
     clusters: Any = None
     weights: Any = None
+    relabel: bool | None = None

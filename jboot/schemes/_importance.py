@@ -3,15 +3,12 @@
 import dataclasses
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.special
-from jax import lax
 
 from jboot._arrays.checks import check_share
 from jboot._arrays.labels import check_weights, read_column
-from jboot._arrays.portable import Array, is_traced, record, take
+from jboot._arrays.portable import Array, is_traced, namespace, record, take
 from jboot._arrays.samples import Independent, Sample
 from jboot._random import random_words
 from jboot.schemes._multinomial import unfused
@@ -96,10 +93,13 @@ class TiltedPlan(Variant):
     def astype(self, dtype: np.dtype) -> Plan:
         return dataclasses.replace(self, costs=self.costs.astype(dtype))
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
         shape = len(seeds), self.capacity
-        words = unfused(lambda: random_words(seeds, lax.iota(jnp.int32, self.capacity))[0], shape, jnp.uint32)
-        return Resamples(jnp.searchsorted(self.ends, words, "right").astype(jnp.int32), total=self.n_units)
+        words = unfused(
+            lambda: random_words(seeds, xp.arange(self.capacity, dtype=np.int32))[0], shape, np.uint32, xp=xp
+        )
+        return Resamples(xp.searchsorted(self.ends, words, "right").astype(np.int32), total=self.n_units)
 
     def log_mass(self, resamples: Resamples, dtype: np.dtype) -> Array:
         return take(self.costs, resamples.picks).sum(-1)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.special
 from jax import lax
 
-from jboot._arrays.portable import Array
+from jboot._arrays.portable import Array, namespace
 from jboot._random import random_words, uniform_indices
 
 FEWEST_POISSON_UNITS = 2**15
@@ -22,21 +22,28 @@ _N_CUTS = 11
 """A larger count would come once in 10**9, which is about what a 32-bit word can resolve."""
 
 
-def unfused(compute: Callable[[], jax.Array], shape: tuple[int, ...], dtype: Any = jnp.int32) -> jax.Array:
+def unfused(
+    compute: Callable[[], Array], shape: tuple[int, ...], dtype: Any = np.int32, xp: Any = jnp
+) -> Array:
     """Compute integers in a loop of their own.
 
     XLA's CPU backend fuses them into the gather or scatter that uses them, and then cannot
     vectorise the hash, which costs a factor of four. It fuses through an `optimization_barrier`,
     but not through a conditional whose outcome the barrier hides.
     """
-    if jax.default_backend() != "cpu":
+    if xp is np or jax.default_backend() != "cpu":
         return compute()
     return lax.cond(lax.optimization_barrier(True), compute, lambda: lax.full(shape, 0, dtype))
 
 
-def tally(counts: jax.Array, picks: jax.Array, amounts: Array = 1) -> jax.Array:
+def tally(counts: Array, picks: Array, amounts: Array = 1) -> Array:
     """`(batch, units)` counts, with `amounts` added at the `(batch, positions)` picks."""
     starts = np.arange(len(counts), dtype=np.int32)[:, None] * counts.shape[1]
+    if namespace(counts, picks) is np:
+        added = np.bincount(
+            (picks + starts).ravel(), np.broadcast_to(amounts, picks.shape).ravel(), counts.size
+        )
+        return counts + added.reshape(counts.shape).astype(counts.dtype)
     cells = unfused(lambda: picks + starts, picks.shape) if len(counts) > 1 else picks
     flat = counts.ravel().at[cells].add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)
     return flat.reshape(counts.shape)
@@ -48,23 +55,24 @@ def poisson_cuts(n_units: float) -> np.ndarray:
     return (np.round(cdf * 2**32) - 2**31 - 1).astype(np.int32)
 
 
-def cuts_below(words: jax.Array, cuts: Array) -> jax.Array:
+def cuts_below(words: Array, cuts: Array) -> Array:
     """How many cuts each word exceeds. One step of bisection pays; more do not."""
-    half = _N_CUTS // 2
+    xp, half = namespace(words), _N_CUTS // 2
     is_high = words > cuts[half]
-    rest = (words > jnp.where(is_high, cuts[half + 1 + k], cuts[k]) for k in range(half))
+    rest = (words > xp.where(is_high, cuts[half + 1 + k], cuts[k]) for k in range(half))
     return sum((exceeds.astype(jnp.int32) for exceeds in rest), is_high.astype(jnp.int32) * (half + 1))
 
 
-def poisson_counts(seeds: jax.Array, cuts: Array, n_units: Array, capacity: int) -> jax.Array:
+def poisson_counts(seeds: Array, cuts: Array, n_units: Array, capacity: int) -> Array:
     """`(batch, capacity)` independent counts of the first `n_units` units, in `int8` to stay in cache."""
+    xp = namespace(seeds)
 
-    def counts() -> jax.Array:
-        units = lax.iota(jnp.int32, capacity)
-        words = lax.bitcast_convert_type(random_words(seeds, units)[0], jnp.int32)
-        return jnp.where(units < n_units, cuts_below(words, cuts), 0).astype(jnp.int8)
+    def counts() -> Array:
+        units = xp.arange(capacity, dtype=np.int32)
+        words = random_words(seeds, units)[0].view(np.int32)
+        return xp.where(units < n_units, cuts_below(words, cuts), 0).astype(np.int8)
 
-    return unfused(counts, (len(seeds), capacity), jnp.int8)
+    return unfused(counts, (len(seeds), capacity), np.int8, xp)
 
 
 def topped_up_poisson(seeds: jax.Array, cuts: Array, n_units: Array, capacity: int) -> jax.Array:

@@ -55,6 +55,8 @@ class OwnPlan(Variant):
     """Until the plan is `ready`."""
     function: Any = None
 
+    draws_with_jax = True
+
     @property
     def traits(self) -> Traits:
         return Traits(
@@ -64,7 +66,7 @@ class OwnPlan(Variant):
             "the acceleration depends on what the scheme draws, which jboot cannot know",
             rows="picks" if self.kind == "indices" else None,
             nests=False,
-            is_serial=True,
+            is_serial=None,
             omits_units=False,
         )
 

@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.checks import check_choice
 from jboot._arrays.libraries import is_numeric, read_array
-from jboot._arrays.portable import STATIC, Array, is_traced, record
+from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, to_host
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Independent, Sample
 from jboot._arrays.tables import as_table
+from jboot._random import typed_key
 from jboot._unstable import eval_context
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples
@@ -65,16 +65,13 @@ class Parametric(Scheme):
             "bc" if self.score is None else "bca",
             UNACCELERATED if self.score is None else (*UNACCELERATED, "bca"),
             "a model's acceleration comes from its score, which BCa takes as Parametric(..., score=...)",
-            nests=self.generator == "jax",
-            is_serial=True,
+            is_serial=None,
             omits_units=False,
         )
         simulator = functools.partial(_call, self.simulate, tuple(samples), independent)
         if self.generator == "jax":
-            return SimulationPlan.of(plans, simulator, traits)
-        return [
-            HostSimulationPlan.over(plan, simulator=_Unseen(simulator), own_traits=traits) for plan in plans
-        ]
+            return UserSimulationPlan.of(plans, simulator, traits)
+        return HostSimulationPlan.of(plans, simulator, traits)
 
 
 def _call(
@@ -90,7 +87,7 @@ def _call(
     except Exception as error:
         if isinstance(key, jax.Array):
             error.add_note(
-                "simulate(key, data) is traced by JAX. For one that draws with NumPy or SciPy, "
+                "simulate(key, data) gets a JAX key. For one that draws with NumPy or SciPy, "
                 "pass Parametric(simulate, generator='numpy')."
             )
         raise
@@ -155,13 +152,27 @@ class _Unseen:
 
 
 @record
+class UserSimulationPlan(SimulationPlan):
+    """Its simulator is the user's, so the engine checks it before it relies on the trace."""
+
+
+@record
 class HostSimulationPlan(DataPlan):
     """Python simulates, and hands the loop each resample's new columns as one row of floats."""
 
     simulator: Any = dataclasses.field(default=None, metadata=STATIC)
     dtype: np.dtype | None = dataclasses.field(default=None, metadata=STATIC)
+    why_not_compiled: str = dataclasses.field(default="", metadata=STATIC)
+    """For a simulator that takes a JAX key. One that takes a NumPy generator needs no reason."""
 
     draws_on_host = True
+
+    @classmethod
+    def of(
+        cls, plans: Sequence[Plan], simulator: Simulator, traits: Traits, why_not_compiled: str = ""
+    ) -> list[Plan]:
+        own = {"own_traits": dataclasses.replace(traits, nests=False), "why_not_compiled": why_not_compiled}
+        return [cls.over(plan, simulator=_Unseen(simulator), **own) for plan in plans]
 
     @classmethod
     def ready(cls, plans: Sequence[Any], samples: Sequence[Sample], precision: Precision) -> tuple[Any, ...]:
@@ -169,11 +180,11 @@ class HostSimulationPlan(DataPlan):
             return tuple(plans)
         given = [precision.columns(sample) for sample in samples]
         _check_known(given)
-        trial = _on_copies(plans[0].simulator, np.zeros(2, np.uint32), given)
+        trial = _on_copies(plans[0], np.zeros(2, np.uint32), given)
         made = [
             [
                 place
-                for place in real_columns(sample, "generator='numpy'")
+                for place in real_columns(sample, "a simulator on the host")
                 if _fits(own[place], precision.dtype)
             ]
             for sample, own in zip(samples, given, strict=True)
@@ -191,16 +202,16 @@ class HostSimulationPlan(DataPlan):
         _check_known(seeds, plans)
         columns, rows = [plan.arrays for plan in plans], []
         for seed in seeds[:, 0]:
-            pairs = list(zip(plans, _on_copies(plans[0].simulator, seed, columns), strict=True))
+            pairs = list(zip(plans, _on_copies(plans[0], seed, columns), strict=True))
             if any((own[i] != p.arrays[i]).any() for p, own in pairs for i in own if i not in p.changed):
                 raise ValueError(_TOO_LARGE)
             rows.append(np.concatenate([own[i].ravel() for p, own in pairs for i in p.changed]))
         return np.array(rows, plans[0].dtype)
 
     @classmethod
-    def draw_all(cls, plans: Sequence[Any], seeds: jax.Array) -> list[Resamples]:
+    def draw_all(cls, plans: Sequence[Any], seeds: Array) -> list[Resamples]:
         ends = np.cumsum([plan.arrays[place].size for plan in plans for place in plan.changed])
-        pieces = iter(jnp.split(seeds, ends[:-1], axis=1))
+        pieces = iter(namespace(seeds).split(seeds, ends[:-1], axis=1))
 
         def like(array: Array) -> Array:
             return next(pieces).reshape(-1, *array.shape).astype(array.dtype)
@@ -208,7 +219,9 @@ class HostSimulationPlan(DataPlan):
         return [Resamples(data={place: like(plan.arrays[place]) for place in plan.changed}) for plan in plans]
 
 
-_TOO_LARGE = "generator='numpy' cannot simulate a column of integers that are too large for the run's floats"
+_TOO_LARGE = (
+    "a simulator on the host cannot make a column of integers that are too large for the run's floats"
+)
 
 
 def _fits(array: np.ndarray, dtype: np.dtype) -> bool:
@@ -217,12 +230,18 @@ def _fits(array: np.ndarray, dtype: np.dtype) -> bool:
 
 def _check_known(*trees: Any) -> None:
     if is_traced(trees):
-        raise TypeError("generator='numpy' cannot be used under jit, vmap or grad; simulate with jax.random")
+        raise TypeError(
+            "a simulator on the host, as for generator='numpy', cannot be used under jit, vmap or grad; "
+            "simulate with jax.random"
+        )
 
 
-def _on_copies(held: _Unseen, seed: np.ndarray, columns: Columns) -> list[dict[int, Array]]:
+def _on_copies(plan: HostSimulationPlan, seed: np.ndarray, columns: Columns) -> list[dict[int, Array]]:
     """Every column, changed or not: a simulator may write into its copy of the data, and return that."""
     copies = [list(map(np.array, own)) for own in columns]
     with eval_context():
-        changes = held.simulator(np.random.default_rng(seed), copies)
+        if plan.why_not_compiled:
+            changes = to_host(plan.simulator.simulator(typed_key(seed), jax.device_put(copies)))
+        else:
+            changes = plan.simulator.simulator(np.random.default_rng(seed), copies)
     return [dict(enumerate(own)) | new for own, new in zip(copies, changes, strict=True)]

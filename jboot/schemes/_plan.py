@@ -14,7 +14,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, bucket, group_totals, namespace, pad_rows, record, take
+from jboot._arrays.portable import (
+    STATIC,
+    Array,
+    bucket,
+    group_totals,
+    namespace,
+    pad_rows,
+    record,
+    take,
+    take_along_rows,
+)
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Address, Sample
 from jboot._random import uniform_indices
@@ -66,6 +76,8 @@ class Plan:
     changes_data: ClassVar[bool] = False
     """Whether resamples have `data`, and keep every row once."""
     draws_on_host: ClassVar[bool] = False
+    draws_with_jax: ClassVar[bool] = False
+    """Whether a draw runs a traced function. Any other plan draws its picks in the library of the seeds."""
 
     @property
     def traits(self) -> Traits:
@@ -91,38 +103,40 @@ class Plan:
         raise NotImplementedError
 
     @classmethod
-    def draw_all(cls, plans: Sequence[Any], seeds: jax.Array) -> list[Resamples]:
+    def draw_all(cls, plans: Sequence[Any], seeds: Array) -> list[Resamples]:
         """A batch of resamples of each sample, from `(batch, samples, words)` seeds."""
         return [plan.draw(seeds[:, sample]) for sample, plan in enumerate(plans)]
 
     @classmethod
-    def redraw_all(cls, plans: Sequence[Any], outer: jax.Array, inner: jax.Array) -> list[Resamples]:
+    def redraw_all(cls, plans: Sequence[Any], outer: Array, inner: Array) -> list[Resamples]:
         """An ordinary resample of each of the resamples that the `outer` seeds give."""
         # A position keeps its stratum in every resample, so the plan can draw positions of the outer one.
         pairs = [
             (plan.picks(batch), plan.draw_picks(inner[:, sample]))
             for sample, (plan, batch) in enumerate(zip(plans, cls.draw_all(plans, outer), strict=True))
         ]
-        return [Resamples(jnp.take_along_axis(*pair, axis=1, mode="promise_in_bounds")) for pair in pairs]
+        return [Resamples(take_along_rows(*pair)) for pair in pairs]
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
         if self.cuts is None:
             return Resamples(self.draw_picks(seeds), total=self.n_units)
         counts = topped_up_poisson(seeds, self.cuts, self.n_units, self.capacity)
         return Resamples(counts=counts, total=self.n_units)
 
-    def draw_picks(self, seeds: jax.Array) -> jax.Array:
-        def places() -> jax.Array:
-            positions = lax.iota(jnp.int32, self.capacity)
+    def draw_picks(self, seeds: Array) -> Array:
+        xp = namespace(seeds)
+
+        def places() -> Array:
+            positions = xp.arange(self.capacity, dtype=np.int32)
             if self.strata is None:
                 drawn = uniform_indices(seeds, positions, self.n_units, self.capacity)
             else:
                 drawn = first + uniform_indices(seeds, positions, size, self.capacity)
-            return jnp.where(positions < self.n_units, drawn, positions)
+            return xp.where(positions < self.n_units, drawn, positions)
 
         if self.strata is not None:
             first, size = (take(a, self.strata.of_item) for a in (self.strata.first, self.strata.size))
-        picks = unfused(places, (len(seeds), self.capacity))
+        picks = unfused(places, (len(seeds), self.capacity), xp=xp)
         return picks if self.strata is None else take(self.strata.members, picks)
 
     def whole(self) -> Array:
@@ -137,12 +151,16 @@ class Plan:
             return resamples.counts
         picks = self.picks(resamples)
         # Padding picks itself once, so it starts at -1. A mask afterwards would slow whatever comes next.
-        start = jnp.broadcast_to(self.whole() - 1, (len(picks), self.capacity))
+        start = namespace(picks).broadcast_to(self.whole() - 1, (len(picks), self.capacity))
         return tally(start, picks)
 
     def picks(self, resamples: Resamples) -> Array:
         if resamples.picks is not None:
             return resamples.picks
+        if namespace(resamples.counts) is np:
+            return np.stack(
+                [np.arange(self.capacity, dtype=np.int32).repeat(own) for own in resamples.counts]
+            )
         units, counts = lax.iota(jnp.int32, self.capacity), jnp.where(self._real(), resamples.counts, 1)
         return jax.vmap(lambda own: jnp.repeat(units, own, total_repeat_length=self.n_picks))(counts)
 
@@ -263,7 +281,7 @@ class Variant(Plan):
 
     @classmethod
     def over(cls, plan: Plan, **own: Any) -> Self:
-        return cls(**vars(plan), **own)
+        return cls(**{field.name: getattr(plan, field.name) for field in dataclasses.fields(Plan)}, **own)
 
     def for_weights(self) -> Plan:
         return self

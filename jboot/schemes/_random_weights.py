@@ -42,7 +42,7 @@ class PoissonPlan(Variant):
         rows = "counts" if self.clusters is None else None
         return Traits("Poisson bootstrap", rows=rows, nests=False)
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
         counts = poisson_counts(seeds, poisson_cuts(math.inf), self.n_units, self.capacity)
         return Resamples(counts=counts.astype(jnp.int32))
 

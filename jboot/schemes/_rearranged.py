@@ -11,9 +11,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, pad_rows, record, take
+from jboot._arrays.portable import STATIC, Array, namespace, pad_rows, put, record, take
 from jboot._arrays.samples import Address
 from jboot._random import random_words
 from jboot.schemes._arrangements import Arrangements
@@ -51,7 +50,7 @@ class PermutedPlan(Variant):
         return dataclasses.replace(plan, stretch=None, arrangements=arrangements)  # type: ignore[call-arg]
 
     @classmethod
-    def draw_all(cls, plans: Sequence[Any], seeds: jax.Array) -> list[Resamples]:
+    def draw_all(cls, plans: Sequence[Any], seeds: Array) -> list[Resamples]:
         first, words, numbers = plans[0], seeds[:, 0, :2], seeds[:, 0, 4]
         if first.stretch is not None:
             order = shuffles(words, first) if first.arrangements is None else first._order(numbers)
@@ -71,15 +70,16 @@ class PermutedPlan(Variant):
         ]
 
     def _order(self, numbers: Array) -> Array:
+        xp = namespace(numbers)
         assert self.arrangements is not None
-        strata = (self.arrangements.ways > 0).cumsum(dtype=jnp.int32)
+        strata = (self.arrangements.ways > 0).cumsum(dtype=np.int32)
         keys = strata * self.arrangements.sizes.shape[1] + self.arrangements.labels(numbers)
-        order = jnp.argsort(keys, axis=1, stable=True).astype(jnp.int32)
+        order = xp.argsort(keys, axis=1, stable=True).astype(np.int32)
         return order if self.strata is None else self._by_unit(take(self.strata.members, order))
 
     def _by_unit(self, values: Array) -> Array:
         """From `(batch, positions)` values that are sorted by stratum."""
-        return values if self.strata is None else values.at[:, self.strata.members].set(values)
+        return values if self.strata is None else put(values, np.s_[:, self.strata.members], values)
 
 
 @record
@@ -98,20 +98,24 @@ class FlippedPlan(Variant):
     def padded(self) -> Plan:
         return dataclasses.replace(Plan.padded(self), as_counts=True)  # type: ignore[call-arg]
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
+
         def flips(pairs: Array) -> Array:
             if self.is_exact:
-                return (seeds[:, 4:].astype(jnp.int32) >> jnp.minimum(pairs, 30)) & 1
-            return (random_words(seeds[:, :2], pairs)[0] >> np.uint32(31)).astype(jnp.int32)
+                return (seeds[:, 4:].astype(np.int32) >> xp.minimum(pairs, 30)) & 1
+            return (random_words(seeds[:, :2], pairs)[0] >> np.uint32(31)).astype(np.int32)
 
         def counts() -> Array:
-            units = lax.iota(jnp.int32, self.capacity)
-            return jnp.where(flips(units >> 1) == units & 1, self.whole(), 0)
+            units = xp.arange(self.capacity, dtype=np.int32)
+            return xp.where(flips(units >> 1) == units & 1, self.whole(), 0)
 
         if self.as_counts:
-            return Resamples(counts=unfused(counts, (len(seeds), self.capacity)), total=self.n_units // 2)
-        pairs = lax.iota(jnp.int32, self.n_picks)
-        return Resamples(unfused(lambda: 2 * pairs + flips(pairs), (len(seeds), self.n_picks)))
+            return Resamples(
+                counts=unfused(counts, (len(seeds), self.capacity), xp=xp), total=self.n_units // 2
+            )
+        pairs = xp.arange(self.n_picks, dtype=np.int32)
+        return Resamples(unfused(lambda: 2 * pairs + flips(pairs), (len(seeds), self.n_picks), xp=xp))
 
 
 @record
@@ -126,7 +130,7 @@ class GatheredPlan(DataPlan):
     by_number = True
 
     @classmethod
-    def draw_all(cls, plans: Sequence[Any], seeds: jax.Array) -> list[Resamples]:
+    def draw_all(cls, plans: Sequence[Any], seeds: Array) -> list[Resamples]:
         batches = plans[0].inner.draw_all([plan.inner for plan in plans], seeds)
         return [
             Resamples(data={place: plan._gathered(plan.pool[place], batch.picks) for place in plan.changed})
@@ -134,7 +138,8 @@ class GatheredPlan(DataPlan):
         ]
 
     def _gathered(self, array: Array, picks: Array) -> Array:
+        xp = namespace(array, picks)
         if not self.only_last:
             return take(array, picks)
-        rest = jnp.broadcast_to(array[:, :-1], (len(picks), len(array), array.shape[1] - 1))
-        return jnp.concatenate([rest, take(array[:, -1:], picks)], axis=-1)
+        rest = xp.broadcast_to(array[:, :-1], (len(picks), len(array), array.shape[1] - 1))
+        return xp.concatenate([rest, take(array[:, -1:], picks)], axis=-1)

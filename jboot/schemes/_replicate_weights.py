@@ -4,7 +4,6 @@ import dataclasses
 import math
 from typing import Any, ClassVar
 
-import jax
 import numpy as np
 
 from jboot._arrays.checks import check_positive
@@ -142,5 +141,5 @@ class TabledPlan(Variant):
         factors = self.factors if self.gives else self.factors.astype(dtype)
         return dataclasses.replace(Plan.astype(self, dtype), factors=factors)  # type: ignore[call-arg]
 
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
         return Resamples(counts=take(self.factors, seeds[:, 4].astype(np.int32)))

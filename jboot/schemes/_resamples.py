@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.portable import Array, record
+from jboot._arrays.portable import Array, namespace, record
 
 
 @record
@@ -37,5 +36,5 @@ def unless_invalid(values: Array, batches: Sequence[Resamples], filler: Any = np
     """`(batch, size)` values, but `filler` for the resamples that are not valid."""
     for batch in batches:
         if batch.is_valid is not None:
-            values = jnp.where(batch.is_valid[:, None], values, filler)
+            values = namespace(values).where(batch.is_valid[:, None], values, filler)
     return values

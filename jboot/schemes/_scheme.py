@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
+from jboot._arrays.checks import check_flag
 from jboot._arrays.missing import complete_rows
 from jboot._arrays.portable import Array
 from jboot._arrays.samples import Sample
@@ -34,6 +35,9 @@ class Scheme:
     def _fit(self, sample: Sample, data: Any, place: tuple[int, int], nan_policy: str) -> tuple[Sample, Plan]:
         """The rows of `sample` that are kept, and the plan. `place` is (its number, of how many)."""
         given = {name: share_of(getattr(self, name, None), name, *place) for name in self._per_row}
+        relabel = getattr(self, "relabel", None)
+        if relabel is not None and check_flag(relabel, "relabel") and given["clusters"] is None:
+            raise ValueError("relabel=True applies only to clusters; pass clusters=..., or leave it out")
         if nan_policy == "omit" and self._needs_order():
             kept = complete_rows(sample, {}, nan_policy)
             if kept is not None and (n_gaps := (np.diff(kept) > 1).sum()):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jboot._arrays.portable import Array, take
+from jboot._arrays.portable import Array, namespace, put, take, take_along_rows
 from jboot._random import random_words, scramble
 from jboot.schemes._multinomial import unfused
 from jboot.schemes._plan import Plan
@@ -17,7 +17,7 @@ _ROUNDS = 10
 _HALF = np.uint32(16)
 
 
-def shuffles(seeds: jax.Array, plan: Plan, count: int | None = None) -> jax.Array:
+def shuffles(seeds: Array, plan: Plan, count: int | None = None) -> Array:
     """The first `count` entries of a permutation of the units, for each seed. It keeps to the strata.
 
     Entries for padding are in range, but have no meaning.
@@ -30,63 +30,76 @@ def shuffles(seeds: jax.Array, plan: Plan, count: int | None = None) -> jax.Arra
     return _by_network(seeds, plan.n_units, plan.capacity, count)
 
 
-def _distinct_keys(seeds: jax.Array, n: Array, capacity: int) -> jax.Array:
+def _distinct_keys(seeds: Array, n: Array, capacity: int) -> Array:
     """Those of padding are the largest."""
+    xp = namespace(seeds)
 
-    def keys() -> jax.Array:
-        positions = lax.iota(jnp.int32, capacity)
+    def keys() -> Array:
+        positions = xp.arange(capacity, dtype=np.int32)
         high, low = random_words(seeds, positions)
-        distinct = lax.bitcast_convert_type(high - low, jnp.int32)  # it is a bijection of the positions
-        return jnp.where(positions < n, distinct, np.iinfo(np.int32).max)
+        distinct = (high - low).view(np.int32)  # it is a bijection of the positions
+        return xp.where(positions < n, distinct, np.iinfo(np.int32).max)
 
-    return unfused(keys, (len(seeds), capacity))
+    return unfused(keys, (len(seeds), capacity), xp=xp)
 
 
-def _by_comparing(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+def _by_comparing(seeds: Array, n: Array, capacity: int, count: int) -> Array:
     keys = _distinct_keys(seeds, n, capacity)
-    return (keys[:, :, None] < keys[:, None, :count]).sum(1, dtype=jnp.int32)
+    if namespace(keys) is np:
+        return keys.argsort(1).argsort(1)[:, :count].astype(np.int32)
+    return (keys[:, :, None] < keys[:, None, :count]).sum(1, dtype=np.int32)
 
 
-def _by_network(seeds: jax.Array, n: Array, capacity: int, count: int) -> jax.Array:
+def _by_network(seeds: Array, n: Array, capacity: int, count: int) -> Array:
     """A Feistel network permutes a rectangle of just over n cells. What lands past n goes through again."""
+    xp = namespace(seeds)
     bits = (capacity - 1).bit_length() // 2
     width, shift = 2**bits, np.uint32(bits)
-    height = ((n + width - 1) >> bits).astype(jnp.uint32)
+    height = ((n + width - 1) >> bits).astype(np.uint32)
     keys = unfused(
-        lambda: random_words(seeds, lax.iota(jnp.int32, _ROUNDS))[0], (len(seeds), _ROUNDS), jnp.uint32
+        lambda: random_words(seeds, xp.arange(_ROUNDS, dtype=np.int32))[0],
+        (len(seeds), _ROUNDS),
+        np.uint32,
+        xp=xp,
     )
 
-    def through(cells: Array) -> jax.Array:
-        def rounds() -> jax.Array:
-            row, column = cells.astype(jnp.uint32) >> shift, cells.astype(jnp.uint32) & np.uint32(width - 1)
+    def through(cells: Array) -> Array:
+        def rounds() -> Array:
+            row, column = cells.astype(np.uint32) >> shift, cells.astype(np.uint32) & np.uint32(width - 1)
             for step in range(0, _ROUNDS, 2):
                 row = row + ((scramble(column + keys[:, step, None]) >> _HALF) * height >> _HALF)
-                row = jnp.minimum(row, row - height)
+                row = xp.minimum(row, row - height)
                 column = (column + scramble(row + keys[:, step + 1, None])) & np.uint32(width - 1)
-            return (row << shift | column).astype(jnp.int32)
+            return (row << shift | column).astype(np.int32)
 
-        return unfused(rounds, (len(seeds), len(cells)))
+        return unfused(rounds, (len(seeds), len(cells)), xp=xp)
 
     def follow(cells: Array, onward: Array) -> Array:
-        places = jnp.clip(cells - n, 0, width - 1)
-        return jnp.where(cells < n, cells, jnp.take_along_axis(onward, places, 1, mode="promise_in_bounds"))
+        places = xp.clip(cells - n, 0, width - 1)
+        return xp.where(cells < n, cells, take_along_rows(onward, places))
 
     # Each pass doubles the steps that a cell past n has taken, and no path has more than `width`.
-    onward = lax.fori_loop(
-        0, bits, lambda _, cells: follow(cells, cells), through(n + lax.iota(jnp.int32, width))
-    )
-    return jnp.minimum(follow(through(lax.iota(jnp.int32, count)), onward), capacity - 1)
+    onward = through(n + xp.arange(width, dtype=np.int32))
+    if xp is np:
+        for _ in range(bits):
+            onward = follow(onward, onward)
+    else:
+        onward = lax.fori_loop(0, bits, lambda _, cells: follow(cells, cells), onward)
+    return xp.minimum(follow(through(xp.arange(count, dtype=np.int32)), onward), capacity - 1)
 
 
-def _by_sorting(seeds: jax.Array, plan: Plan) -> jax.Array:
+def _by_sorting(seeds: Array, plan: Plan) -> Array:
+    xp = namespace(seeds)
     assert plan.strata is not None
-    positions, members = lax.iota(jnp.int32, plan.capacity), plan.strata.members
-    strata = jnp.where(positions < plan.n_units, take(plan.strata.of_item, members), plan.capacity)
+    positions, members = xp.arange(plan.capacity, dtype=np.int32), plan.strata.members
+    strata = xp.where(positions < plan.n_units, take(plan.strata.of_item, members), plan.capacity)
     high, low = random_words(seeds, positions)
-    *_, shuffled = lax.sort(
-        tuple(jnp.broadcast_arrays(strata, high - low, members)), num_keys=2, is_stable=False
-    )
-    return take(shuffled, jnp.zeros_like(positions).at[members].set(positions), axis=1)
+    strata, keys, units = xp.broadcast_arrays(strata, high - low, members)
+    if xp is np:
+        shuffled = members[np.lexsort((keys, strata))]
+    else:
+        *_, shuffled = lax.sort((strata, keys, units), num_keys=2, is_stable=False)
+    return take(shuffled, put(xp.zeros_like(positions), members, positions), axis=1)
 
 
 def among_first(seeds: jax.Array, plan: Plan, sizes: Sequence[Array]) -> list[jax.Array]:

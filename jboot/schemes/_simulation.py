@@ -52,6 +52,8 @@ class SimulationPlan(DataPlan):
     function: Traced | None = None
     """From a seed and all the columns to the changed ones."""
 
+    draws_with_jax = True
+
     @classmethod
     def of(cls, plans: Sequence[Plan], simulator: Simulator, traits: Traits) -> list[Plan]:
         return [cls.over(plan, simulator=simulator, own_traits=traits) for plan in plans]
@@ -62,10 +64,6 @@ class SimulationPlan(DataPlan):
             return tuple(plans)
         given = [precision.columns(sample) for sample in samples]
         function, made = _traced(simulator, given, precision.dtype)
-        if not function.reads(0, 1):
-            raise ValueError(
-                "simulate ignores its key, so every resample would be the same; draw with jax.random"
-            )
         columns = widened(given, made, precision.dtype)
         if jax.tree.map(lambda a: a.dtype, columns) != jax.tree.map(lambda a: a.dtype, given):
             function, made = _traced(simulator, columns, precision.dtype)

@@ -6,12 +6,10 @@ import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
 from jboot._arrays.checks import check_count, check_flag, check_positive, check_share
-from jboot._arrays.portable import STATIC, record
+from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._arrays.samples import Sample
 from jboot._random import uniform_indices
 from jboot.schemes._multinomial import unfused
@@ -34,7 +32,7 @@ class MOutOfN(Scheme):
         m: How many rows or clusters, or their share of the sample.
         rate: How fast the estimate converges: the power of n, or a function of n. It is 0.5 for most
             statistics, and 1 for the maximum of a uniform law.
-        clusters, weights: As for `IID`.
+        clusters, weights, relabel: As for `IID`.
     """
 
     m: int | float
@@ -42,6 +40,7 @@ class MOutOfN(Scheme):
     _: dataclasses.KW_ONLY
     clusters: Any = None
     weights: Any = None
+    relabel: bool | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.m, numbers.Integral):
@@ -86,7 +85,7 @@ class Subsampling(MOutOfN):
     """Draw m rows without replacement (Politis and Romano 1994). It needs even less than `MOutOfN` does.
 
     Args:
-        m, rate, clusters, weights: As for `MOutOfN`.
+        m, rate, clusters, weights, relabel: As for `MOutOfN`.
         consecutive: Whether each subsample is a stretch of neighbouring rows, as a time series needs.
         finite_population: Whether to divide distances by sqrt(1 - m / n). Subsamples vary less than
             new samples would, by that factor for a mean.
@@ -136,12 +135,15 @@ class SmallerPlan(Variant):
     def n_picks(self) -> int:
         return self.m
 
-    def draw(self, seeds: jax.Array) -> Resamples:
-        positions, n = lax.iota(jnp.int32, self.m), self.capacity
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
+        positions, n = xp.arange(self.m, dtype=np.int32), self.capacity
         if self.way == "replaced":
-            picks = unfused(lambda: uniform_indices(seeds, positions, self.n_units, n), (len(seeds), self.m))
+            picks = unfused(
+                lambda: uniform_indices(seeds, positions, self.n_units, n), (len(seeds), self.m), xp=xp
+            )
         elif self.way == "distinct":
             picks = shuffles(seeds, self, self.m)
         else:
             picks = uniform_indices(seeds, positions[:1], self.n_units - self.m + 1, n) + positions
-        return Resamples(picks, total=jnp.int32(self.m))
+        return Resamples(picks, total=np.int32(self.m))

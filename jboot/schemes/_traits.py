@@ -37,8 +37,8 @@ class Traits:
     """Whether the replicates vary around another value than the estimate, and so are moved to it."""
     is_mirrored: bool = False
     """Whether only the size of a replicate's distance from the estimate has a meaning."""
-    is_serial: bool = False
-    """Whether the scheme allows for dependence between neighbouring rows."""
+    is_serial: bool | None = False
+    """Whether the scheme allows for dependence between neighbouring rows. Of a user's, that is not known."""
     omits_units: bool = True
     """Whether the resamples that lack a unit are resamples of the sample without it."""
 

@@ -105,8 +105,7 @@ def bootstrap(
     with np.errstate(all="ignore"):
         gaps = np.where(values == estimate, 0, values - estimate)
         if method == "bca":
-            n_deletions = max(plan.capacity for plan in design.plans)
-            skew = jackknife_acceleration(formula or on_observations(bound, design, n_deletions))
+            skew = jackknife_acceleration(formula or on_observations(bound, design))
             levels = corrected_levels(gaps, tolerance, skew, levels)
         limits = np.where(np.isnan(estimate), np.nan, linear_quantiles(values, levels))
         low, high = 2 * estimate - limits[::-1] if method == "basic" else limits
@@ -158,9 +157,12 @@ def _warn(gaps: np.ndarray, tolerance: np.ndarray, limits: np.ndarray, tail: flo
         notes.append(
             f"The statistic was infinite in {share(n_infinite, count)}, so it has no standard error."
         )
-    if count > 1 and (np.abs(gaps) <= tolerance).all(0).any():
+    with np.errstate(invalid="ignore"):
+        is_constant = np.abs(gaps - gaps[0]) <= tolerance
+    if count > 1 and is_constant.all(0).any():
+        what = "equals the estimate" if (np.abs(gaps) <= tolerance).all(0).any() else "is the same"
         notes.append(
-            "Every replicate equals the estimate, so resampling shows nothing about its error: "
+            f"Every replicate {what}, so resampling shows nothing about the error: "
             "a width of zero is not certainty."
         )
     category = DegenerateResamplingWarning if notes else ResamplingWarning

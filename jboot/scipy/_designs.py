@@ -6,12 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jboot._arrays.portable import STATIC, Array, bucket, pad_rows, record
+from jboot._arrays.portable import STATIC, Array, namespace, record
 from jboot._random import random_words
 from jboot.schemes._arrangements import Arrangements
 from jboot.schemes._multinomial import unfused
@@ -135,24 +132,18 @@ class _RearrangedPlan(Variant):
 
     by_number = True
 
-    def _with_capacity(self, capacity: int) -> Plan:
-        arrangements = jax.tree.map(lambda array: pad_rows(array, capacity), self.arrangements)
-        return dataclasses.replace(self, capacity=capacity, stratum_sizes=(), arrangements=arrangements)
-
 
 @record
 class ShuffledPlan(_RearrangedPlan):
     period: Array = None
     """How many resamples in a row share an arrangement, while those of other samples go by."""
 
-    def padded(self) -> Plan:
-        return self._with_capacity(bucket(self.capacity))
-
-    def draw(self, seeds: jax.Array) -> Resamples:
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
         if self.arrangements is None:
             return Resamples(shuffles(seeds[:, :2], self))
-        labels = self.arrangements.labels(seeds[:, 4].astype(jnp.int32) // self.period)
-        return Resamples(jnp.argsort(labels, axis=1, stable=True).astype(jnp.int32))
+        labels = self.arrangements.labels(seeds[:, 4].astype(np.int32) // self.period)
+        return Resamples(xp.argsort(labels, axis=1, stable=True).astype(np.int32))
 
 
 @record
@@ -161,19 +152,19 @@ class SwappedPlan(_RearrangedPlan):
 
     width: int = dataclasses.field(default=2, metadata=STATIC)
 
-    def padded(self) -> Plan:
-        return self._with_capacity(self.width * bucket(self.capacity // self.width))
-
-    def draw(self, seeds: jax.Array) -> Resamples:
-        units = lax.iota(jnp.int32, self.capacity)
-        firsts = units - lax.rem(units, np.int32(self.width))
+    def draw(self, seeds: Array) -> Resamples:
+        xp = namespace(seeds)
+        units = xp.arange(self.capacity, dtype=np.int32)
+        firsts = units - units % self.width
         if self.arrangements is not None:
             return Resamples(firsts + self.arrangements.labels(seeds[:, 4]))
 
-        def keys() -> jax.Array:
+        def keys() -> Array:
             high, low = random_words(seeds[:, :2], units)
             return high - low  # no two are equal
 
-        runs = unfused(keys, (len(seeds), self.capacity), jnp.uint32).reshape(len(seeds), -1, self.width)
-        ranks = sum((runs[..., member, None] < runs).astype(jnp.int32) for member in range(self.width))
-        return Resamples(firsts + jnp.reshape(ranks, (len(seeds), -1)))
+        runs = unfused(keys, (len(seeds), self.capacity), np.uint32, xp=xp).reshape(
+            len(seeds), -1, self.width
+        )
+        ranks = sum((runs[..., member, None] < runs).astype(np.int32) for member in range(self.width))
+        return Resamples(firsts + xp.reshape(ranks, (len(seeds), -1)))

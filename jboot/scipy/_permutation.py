@@ -75,6 +75,9 @@ def permutation_test(
     n_ways = count_arrangements(label_counts(kind, samples))
     is_exact = n_ways <= asked
     count = check_enumerable(n_ways, "rearrangements", "pass a lower n_resamples") if is_exact else int(asked)
+    if kind != "pairings" and len(samples) > 1:  # the observed value has the type that the pool has
+        dtype = np.result_type(*samples)
+        samples = [sample.astype(dtype, copy=False) for sample in samples]
     keys, bound = read_keys(rng, random_state), Statistic.read(statistic, vectorized, batch, 0, samples)
     observed = bound.estimate
     if observed.size and np.isnan(observed).all():
@@ -86,7 +89,8 @@ def permutation_test(
     with np.errstate(invalid="ignore"):
         rounding = 100 * np.finfo(bound.dtype).eps * np.abs(observed) * (bound.observed.dtype.kind == "f")
         # A compiled statistic rounds in its own way, which must not part the data from themselves.
-        gaps = [4 * np.abs(route.estimate - observed), rounding]
+        own = np.abs(route.estimate - observed) if route.problem.rounding is None else route.problem.rounding
+        gaps = [4 * own, rounding]
         tolerance = np.maximum(tolerance, np.nan_to_num(gaps, posinf=0).max(0))
     pvalue = pvalues(values, observed, tolerance, rule=rule, is_exact=is_exact)
     warn(_cautions(values, observed))

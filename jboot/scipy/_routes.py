@@ -1,12 +1,12 @@
-"""Puts a statistic on the engine: as built-ins, traced, or called on the host with batches of resamples."""
+"""Puts a statistic on the engine: as built-ins, or through the gateway, with whole batches on the host."""
 
 import dataclasses
 import functools
-import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
@@ -14,12 +14,12 @@ from jboot._arrays.checks import check_memory
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import STATIC, Array, pad_rows, record
 from jboot._arrays.precision import DOUBLE
-from jboot._arrays.samples import Sample, read_sample
+from jboot._arrays.samples import read_sample
+from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout, Slot
-from jboot._engine.binding import bind_as_drawn
 from jboot._engine.calls import Outcome
+from jboot._engine.gateway import Gate
 from jboot._engine.host import HostProgram
-from jboot._engine.loop import Job, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram, PlainProgram, UnitMeans
@@ -27,18 +27,13 @@ from jboot._engine.sources import Source, draws
 from jboot.schemes._plan import Plan
 from jboot.scipy._designs import Design, Weighing
 from jboot.scipy._formulas import formula_of
-from jboot.scipy._statistic import Statistic, value_of
-from jboot.scipy._traces import is_faithful
+from jboot.scipy._statistic import Statistic
 from jboot.stats._blocks import Block
 from jboot.stats._builtin import Recipe, Term
 
 _QUIET = Pace(progress=False)
 _BATCH_CELLS = 2**18
 """Enough to hide the cost of calling a SciPy function, and few enough to stay in the cache."""
-_FEWEST_TRACED_CELLS = 2**22
-"""Below this, NumPy has finished before a trace could be compiled."""
-_CELLS_OF_A_CALL = 2**10
-"""What a call from Python costs, in observations."""
 
 
 class Route(NamedTuple):
@@ -51,7 +46,10 @@ class Route(NamedTuple):
         """The observed value, with this route's own rounding."""
         return self.finish(self.problem.estimate[None])[0]
 
-    def replicates(self, keys: Callable[[int], Array], count: int, first: int = 0) -> np.ndarray:
+    def replicates(
+        self, keys: Callable[[int], Array], count: int, first: int = 0
+    ) -> tuple["Route", np.ndarray]:
+        """The route as the gateway left it, and the values."""
         what = f"n_resamples={count:,} is too large: the distribution"
         check_memory(24 * count * self.problem.layout.size, what, "lower n_resamples, or pass fewer slices")
         words, plans = keys(count), self.problem.setting.plans
@@ -60,7 +58,8 @@ class Route(NamedTuple):
             return draws(words[numbers, None], plans, count, first).items(numbers)
 
         source = dataclasses.replace(draws(words[0], plans, count), items=Partial(items))
-        return self.finish(self.problem.evaluate(source).values).astype(np.float64, copy=False)
+        outcome, problem = self.problem.run(source)
+        return self._replace(problem=problem), self.finish(outcome.values).astype(np.float64, copy=False)
 
 
 def resample(
@@ -74,10 +73,9 @@ def resample(
     """The values of `count` resamples, and the route that gave them."""
     keys = functools.cache(keys)
     # What NumPy makes of a NaN or an infinity is left to NumPy: `nan_to_num` passes over a stand-in.
-    if formula is not None and np.isfinite(values := formula.replicates(keys, count, first)).all():
+    if formula is not None and np.isfinite(values := formula.replicates(keys, count, first)[1]).all():
         return formula, values
-    route = on_observations(statistic, design, count)
-    return route, route.replicates(keys, count, first)
+    return on_observations(statistic, design).replicates(keys, count, first)
 
 
 def recognised(statistic: Statistic, weighing: Weighing | None) -> Route | None:
@@ -116,41 +114,20 @@ def _at(term: Any, counts: np.ndarray) -> np.ndarray:
     return term.of_counts(counts, None) if isinstance(term, UnitMeans) else term(counts)
 
 
-def on_observations(statistic: Statistic, design: Design, count: int) -> Route:
-    """Traced if that can be done and pays for `count` resamples, and else on the host."""
+def on_observations(statistic: Statistic, design: Design) -> Route:
+    """The statistic itself, which the gateway may compile."""
     arrays = [array for sample in design.samples for array in sample]
-    calls = 0 if statistic.is_vectorized else math.prod(arrays[0].shape[:-1])
-    cells = count * (sum(array.size for array in arrays) + calls * _CELLS_OF_A_CALL)
-    may_trace = cells >= _FEWEST_TRACED_CELLS and all(map(is_numeric, arrays))
-    if may_trace and (route := _traced(statistic, design)):
-        return route
-    # Padding lets samples of many sizes share the program that draws their picks.
-    plans = tuple(plan.padded() for plan in design.plans)
-    program = _Batches(plans, (), None, statistic.of_batch, DOUBLE.dtype, design, statistic.batch)
-    setting, layout = _setting(design.plans), Layout.vector(statistic.observed.size)
-    return Route(Problem(setting, program, statistic.estimate, statistic.function, layout, DOUBLE))
+    obstacle = "" if all(map(is_numeric, arrays)) else "the data hold text or dates"
+    program = _Batches(tuple(design.plans), (), None, statistic.of_batch, DOUBLE, design, statistic)
+    estimate = statistic.estimate.astype(np.promote_types(statistic.dtype, np.float32))
+    problem = Problem(
+        _setting(design.plans), program, estimate, statistic.function, Layout.vector(len(estimate)), DOUBLE
+    )
+    return Route(dataclasses.replace(problem, gate=Gate(uses_jax=statistic.returns_jax, obstacle=obstacle)))
 
 
-def _traced(statistic: Statistic, design: Design) -> Route | None:
-    def of_rows(samples: Sequence[Sequence[Array]]) -> Array:
-        arguments = [samples[sample][part][cut] for sample, part, cut in design.arguments]
-        arguments = [array.transpose(*range(1, array.ndim), 0) for array in arguments]
-        if isinstance(arguments[0], np.ndarray):
-            return value_of(statistic.function, statistic.is_vectorized, arguments)
-        return statistic.traced(arguments)
-
-    samples = tuple(read_sample(tuple(np.moveaxis(a, -1, 0) for a in own)) for own in design.samples)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        problem = bind_as_drawn(of_rows, _setting(design.plans, samples), "statistic")
-        with problem.precision.scope():
-            program = problem.program
-            is_kept = isinstance(program, PlainProgram) and is_faithful(program, of_rows, statistic.dtype)
-    return Route(problem) if is_kept else None
-
-
-def _setting(plans: Sequence[Plan], samples: tuple[Sample, ...] = ()) -> Setting:
-    return Setting(samples, tuple(plans), independent=True, n_omitted=0, pace=_QUIET)
+def _setting(plans: Sequence[Plan]) -> Setting:
+    return Setting((), tuple(plans), independent=True, n_omitted=0, pace=_QUIET)
 
 
 @record
@@ -158,35 +135,59 @@ class _Batches(HostProgram):
     """Its `function` takes a whole batch of resamples."""
 
     design: Design = dataclasses.field(metadata=STATIC)
-    most: int | None = dataclasses.field(metadata=STATIC)
+    statistic: Statistic = dataclasses.field(metadata=STATIC)
+
+    @property
+    def input_size(self) -> int:
+        return sum(array.size for sample in self.design.samples for array in sample)
+
+    def trace(self, layout: Layout, most_rows: int | None) -> Traced:
+        return self._of_one().trace(layout, most_rows)
+
+    def compiled(self, function: Traced) -> PlainProgram:
+        return self._of_one().compiled(function)
+
+    def _of_one(self) -> HostProgram:
+        """The statistic of one resample, in the engine's own form, with the observations as rows."""
+
+        def of_rows(samples: Sequence[Sequence[Array]]) -> Array:
+            arguments = [samples[sample][part][cut] for sample, part, cut in self.design.arguments]
+            return self.statistic.traced([jnp.moveaxis(array, 0, -1) for array in arguments]).ravel()
+
+        samples = tuple(read_sample(tuple(np.moveaxis(a, -1, 0) for a in own)) for own in self.design.samples)
+        return HostProgram(self.plans, samples, None, of_rows, self.precision, n_rows=self.n_rows)
 
     def check_unchanged(self, estimate: np.ndarray) -> None:
         """It is never called after the run."""
 
     def run(self, source: Source, layout: Layout, dtype: np.dtype, pace: Pace) -> Outcome:
-        design, cells = self.design, sum(plan.capacity for plan in self.plans)
-        step = max(1, _BATCH_CELLS // max(1, sum(array.size for own in design.samples for array in own)))
-        step = min(step, self.most or step)
-        paddings = [
-            padded.capacity - plan.capacity for padded, plan in zip(self.plans, design.plans, strict=True)
-        ]
-        values = np.empty((source.count, layout.size), dtype)
-        job = Job(Partial(_picks, self.plans, source.resamples), source.items, source.count, cells, cells)
-        for first, block in sweep_blocks(job, pace):
-            picks = [own[:, : own.shape[1] - padding] for own, padding in zip(block, paddings, strict=True)]
-            for start in range(0, len(picks[0]), step):
-                # The last batch lives until this one exists, or the allocator would give its pages back.
-                # No pick is out of range, and to clip is quicker than to check.
-                resampled = [
-                    design.samples[sample][part].take(
-                        picks[sample][start : start + step, cut], axis=-1, mode="clip"
-                    )
-                    for sample, part, cut in design.arguments
-                ]
-                found = self.function(resampled)
-                values[first + start : first + start + len(found)] = found
+        step = max(1, _BATCH_CELLS // max(1, self.input_size))
+        step = min(step, self.statistic.batch or step)
+        values, done = np.empty((source.count, layout.size), dtype), 0
+        for picks in _in_batches(self.draw_blocks(source, pace), step):
+            # The last batch lives until this one exists, or the allocator would give its pages back.
+            # No pick is out of range, and to clip is quicker than to check.
+            resampled = [
+                self.design.samples[sample][part].take(picks[sample][:, cut], axis=-1, mode="clip")
+                for sample, part, cut in self.design.arguments
+            ]
+            values[done : done + len(picks[0])] = self.function(resampled)
+            done += len(picks[0])
         return Outcome(values)
 
 
-def _picks(plans: Sequence[Plan], resamples: Callable[..., Any], items: Array) -> list[Array]:
-    return [batch.picks for batch in resamples(plans, items)]
+def _in_batches(blocks: Iterator[list[tuple[Any, np.ndarray]]], size: int) -> Iterator[list[np.ndarray]]:
+    """The picks of each sample, about `size` resamples at a time and never more, from blocks of any size."""
+    held: list[list[np.ndarray]] = []
+
+    def joined() -> Iterator[list[np.ndarray]]:
+        picks = [np.concatenate(own) if len(own) > 1 else own[0] for own in zip(*held, strict=True)]
+        held.clear()
+        return ([own[start : start + size] for own in picks] for start in range(0, len(picks[0]), size))
+
+    for block in blocks:
+        held.append([picks for _, picks in block])
+        if (len(held) + 1) * len(held[0][0]) > size:
+            yield from joined()
+    if held:
+        yield from joined()

@@ -25,6 +25,7 @@ class Statistic:
     batch_axis: int
     """Where a vectorised function has its resamples in its value: -1 for a bootstrap, and 0 for a test."""
     observed: np.ndarray
+    returns_jax: bool
 
     @classmethod
     def read(
@@ -39,9 +40,13 @@ class Statistic:
             )
         is_vectorized = _takes_axis(function) if vectorized is None else read_flag(vectorized, "vectorized")
         batch = None if batch is None else read_whole(batch, "batch", 1)
-        observed = value_of(function, is_vectorized, samples)
+        copies = [sample.copy() for sample in samples]
+        if is_vectorized:
+            observed = np.asarray(first := function(*copies, axis=-1))
+        else:
+            observed, first = _each_slice(function, copies)
         result_dtype([observed.dtype], np.dtype(np.float64))  # which refuses all but real numbers
-        return cls(function, is_vectorized, batch, batch_axis, observed)
+        return cls(function, is_vectorized, batch, batch_axis, observed, isinstance(first, jax.Array))
 
     @property
     def dtype(self) -> np.dtype:
@@ -56,7 +61,7 @@ class Statistic:
         """`(resamples, size)` values of `(..., resamples, observations)` samples."""
         count, axis = samples[0].shape[-2], self.batch_axis if self.is_vectorized else -1
         if not self.is_vectorized:
-            values = _each_slice(self.function, samples)
+            values, _ = _each_slice(self.function, samples)
         else:
             given = samples if axis else [np.moveaxis(sample, -2, 0) for sample in samples]
             values = np.asarray(self.function(*given, axis=-1))
@@ -95,11 +100,6 @@ class Statistic:
         return flat.astype(dtype).reshape(self.observed.shape)[()]
 
 
-def value_of(function: Callable[..., Any], is_vectorized: bool, samples: Sequence[np.ndarray]) -> np.ndarray:
-    copies = [sample.copy() for sample in samples]
-    return np.asarray(function(*copies, axis=-1) if is_vectorized else _each_slice(function, copies))
-
-
 def _takes_axis(function: Callable[..., Any]) -> bool:
     try:
         return "axis" in inspect.signature(function).parameters
@@ -107,9 +107,9 @@ def _takes_axis(function: Callable[..., Any]) -> bool:
         return False
 
 
-def _each_slice(function: Callable[..., Any], samples: Sequence[np.ndarray]) -> np.ndarray:
-    """The function of one-dimensional slices. The axes of its own value come first."""
+def _each_slice(function: Callable[..., Any], samples: Sequence[np.ndarray]) -> tuple[np.ndarray, Any]:
+    """The function of one-dimensional slices, with the axes of its own value first; and its first value."""
     slices = samples[0].shape[:-1]
     rows = (sample.reshape(math.prod(slices), sample.shape[-1]) for sample in samples)
-    values = np.array(list(map(function, *rows)))
-    return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *slices))
+    values = np.array(each := list(map(function, *rows)))
+    return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *slices)), next(iter(each), None)

@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from jboot import _archive
 from jboot._archive import PathLike
 from jboot._arrays.precision import DOUBLE
+from jboot._engine.gateway import Route
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram
@@ -94,7 +95,8 @@ class State:
         rows = f"{n_kept:,} rows" + f" clustered by {settings.clusters}" * (settings.clusters is not None)
         setting = Setting.without_data(_TRAITS, rows, ledger.n_omitted)
         program = BuiltinProgram((), (), (), concatenate, DOUBLE.dtype)  # nothing is left to compute
-        problem = Problem(setting, program, outcome.values[0], self._statistic, layout, DOUBLE)
+        route = Route("compiled", "the sums of a stream are always compiled")
+        problem = Problem(setting, program, outcome.values[0], self._statistic, layout, DOUBLE, route)
         return finish(
             Run(
                 problem,

@@ -57,6 +57,7 @@ class SeriesFit(Fit):
         mesh: Mesh | None = None,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
+        engine: str = "auto",
     ) -> Bootstrap:
         """Build new series from new errors, and refit. The other arguments are those of a regression's.
 
@@ -84,6 +85,7 @@ class SeriesFit(Fit):
             "mesh": mesh,
             "checkpoint": checkpoint,
             "progress": progress,
+            "engine": engine,
         }
         return Fit.bootstrap(
             dataclasses.replace(self, _model=model), scheme, key=key, n_resamples=n_resamples, **options
@@ -104,7 +106,7 @@ class SeriesFit(Fit):
         request, words, model = Request.read("percentile", level, "two-sided"), key_words(key), self._model
         self._check_sound("forecast")
         pace = Pace.read(None, mesh, progress)
-        problem = self._problem(Residual(modified=True), None, self._params, self._form.layout, pace)
+        problem = self._problem(Residual(modified=True), pace)
         with self._form.precision.scope():
             limits = _forecast.limits(problem, words, count, steps, request).astype(model.z.dtype)
             estimate, low, high = map(

@@ -14,7 +14,6 @@ from jboot._engine.problem import Problem
 from jboot._engine.sources import draws, numbers_themselves
 from jboot._random import derive, uniform_indices
 from jboot.inference import _limits
-from jboot.inference._law import without_failures
 from jboot.inference._request import Request
 from jboot.inference._run import Run
 from jboot.regression._bands import reported
@@ -37,7 +36,7 @@ def limits(problem: Problem, words: Array, count: int, steps: int, request: Requ
     )
     seeds = derive(words, 1, np.arange(count))  # a stream of its own
     task = Partial(_paths, model, refits.errors.pool[:, 0], np.arange(steps, dtype=np.int32), states, seeds)
-    paths = without_failures(sweep(Job(task, Partial(numbers_themselves), count, steps, steps), pace))
+    paths = sweep(Job(task, Partial(numbers_themselves), count, steps, steps), pace)
     found = _limits.percentile(paths, request.probabilities)
     return reported(found, Run(problem, words, paths, status), (1 - request.level) / 2, request)
 

@@ -14,7 +14,7 @@ Pair = collections.namedtuple("Pair", "x y")
 
 def test_a_matrix_and_a_vector_share_their_rows(rng):
     x = rng.normal(size=(6, 2))
-    r = jb.bootstrap((x, x.sum(1)), lambda d: d[0].sum() - d[1].sum() + d[1][0], key=0, n_resamples=50)
+    r = jb.bootstrap((x, x.sum(1)), lambda d: d[0].sum() - d[1].sum() + d[1].max(), key=0, n_resamples=50)
     assert np.isclose(r.replicates[:, None], x.sum(1)).any(1).all()
 
 

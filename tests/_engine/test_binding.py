@@ -19,7 +19,7 @@ def run(statistic, data=A, n_resamples=30):
 @pytest.mark.parametrize(
     ("statistic", "engine"),
     [
-        (lambda x: x.max() - x.min(), "compiled"),
+        (lambda x: x.max() - x.min(), "host"),
         (lambda x: jnp.percentile(x, 30), "compiled"),
         (lambda x: np.percentile(x, 30), "host"),
         (lambda x: x[x > 1].mean(), "host"),
@@ -28,7 +28,7 @@ def run(statistic, data=A, n_resamples=30):
         (lambda x: LinearRegression().fit(x[:, None], x**2).coef_[0], "host"),
     ],
 )
-def test_plain_statistics_are_compiled_if_they_can_be(statistic, engine, x64):
+def test_a_small_job_compiles_only_a_statistic_that_uses_jax(statistic, engine, x64):
     r = run(statistic)
     assert r.engine == engine
     np.testing.assert_allclose(r.replicates, [statistic(expanded(A, w)) for w in r.weights(slice(None))])

@@ -1,3 +1,4 @@
+import functools
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 
 import jboot as jb
 from jboot._arrays.digests import digest
-from jboot._engine import checkpoint
+from jboot._engine import checkpoint, gateway
 from jboot._engine.pace import Pace
 from jboot._engine.sources import numbered, unchanged
 from tests.helpers import MEANS, A, host_mean, uncautioned
@@ -180,3 +181,57 @@ def test_bad_checkpoints_fail_before_the_work(path):
     with pytest.raises(ValueError, match="not a file that jboot saved"):
         _mean(checkpoint=path)
     assert path.read_text() == "a year of notes"
+
+
+LIMIT = 10.6
+
+
+def _above_the_global(x):
+    return (x > LIMIT).sum()
+
+
+class _Above:
+    def __init__(self, limit):
+        self.limits = {"upper": np.array([limit])}
+
+    def __call__(self, x):
+        return (x > self.limits["upper"]).sum()
+
+
+def _with_global(limit):
+    globals()["LIMIT"] = limit
+    return lambda x: _above_the_global(x)
+
+
+CAPTURES = {
+    "closure": lambda limit: lambda x: (x > limit).sum(),
+    "default": lambda limit: lambda x, limit=limit: (x > limit).sum(),
+    "literal": lambda limit: eval(f"lambda x: (x > {limit}).sum()"),
+    "partial": lambda limit: functools.partial(lambda limit, x: (x > limit).sum(), limit),
+    "global of a helper": _with_global,
+    "attribute": _Above,
+    "jit": lambda limit: jax.jit(lambda x: (x > limit).sum()),
+    "weighted": lambda limit: jb.weighted(lambda x, w: jax.numpy.where(x > limit, w, 0).sum()),
+}
+
+
+@pytest.mark.parametrize("make", CAPTURES.values(), ids=CAPTURES)
+def test_a_changed_value_is_refused_though_no_replicate_shows_it(make, path):
+    """No row lies between the two limits."""
+    first = _mean(statistic=make(10.6), n_resamples=50, checkpoint=path)
+    np.testing.assert_array_equal(_mean(statistic=make(10.6), n_resamples=60, checkpoint=path)[:50], first)
+    with pytest.raises(ValueError, match=r"statistic.* has changed"):
+        _mean(statistic=make(10.4), n_resamples=99, checkpoint=path)
+
+
+def test_a_run_that_fails_its_audit_keeps_only_the_hosts_replicates(path, monkeypatch):
+    monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
+    x = np.repeat([0.0, 1, 2], [16, 17, 16])
+
+    def run(count, **options):
+        return _mean(x, lambda x: (x > x.mean()).sum(), n_resamples=count, **options)
+
+    expected = run(400, engine="host")
+    np.testing.assert_array_equal(run(300, checkpoint=path), expected[:300])
+    np.testing.assert_array_equal(jb.load(path)["replicates"][:, 0], expected[:300])
+    np.testing.assert_array_equal(run(400, checkpoint=path), expected)

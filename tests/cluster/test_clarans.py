@@ -66,7 +66,7 @@ def test_the_default_patience():
 def test_a_named_metric_equals_scipys(name, rng):
     x = rng.integers(-1, 3, size=(40, WIDTH)) + 5.0 * np.eye(WIDTH)[0]
     expected = cdist(x[:20], x, name.replace("manhattan", "cityblock"))
-    np.testing.assert_allclose(read_metric(name, WIDTH)(x[:20], x), expected, atol=1e-12)
+    np.testing.assert_allclose(read_metric(name)(x[:20], x), expected, atol=1e-12)
 
 
 def test_a_name_a_function_and_a_table_give_one_result():
@@ -184,7 +184,6 @@ def test_a_metric_that_writes_to_its_rows_means_what_it_does_in_numpy_and_leaves
 
     before = (rows := rng.normal(size=(6, 3))).copy()
     centred = rows - rows.mean(1, keepdims=True)
-    np.testing.assert_allclose(
-        read_metric(metric, 3)(rows[:2], rows), cdist(centred[:2], centred, "cityblock")
-    )
+    found = jb.cluster.clarans(rows, 2, key=0, metric=metric)
+    assert found.cost == pytest.approx(cdist(centred[found.medoids], centred, "cityblock").min(0).sum())
     np.testing.assert_array_equal(rows, before)

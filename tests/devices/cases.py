@@ -108,7 +108,7 @@ def _little(dtype, **options):
 QUICK = {
     "mean": _bootstrap(),
     "median": _bootstrap(jb.stats.median, schemes.IID(strata=GROUPS // 4, clusters=GROUPS)),
-    "plain": _bootstrap(plain_mean),
+    "plain": _bootstrap(lambda x: jnp.asarray(plain_mean(x))),
     "host": _bootstrap(host_mean),
     "blocks": _bootstrap(scheme=schemes.MovingBlock(4)),
     "balanced": _bootstrap(scheme=schemes.Balanced()),

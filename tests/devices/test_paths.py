@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jboot._arrays import portable
-from jboot._engine import compiled, loop
+from jboot._engine import compiled, host, loop
 from tests.devices.cases import CASES, ON_ONE_DEVICE, SLOW, all_devices
 from tests.helpers import uncautioned
 
@@ -64,6 +64,7 @@ def test_it_lowers_for_cuda_with_no_host_callback(run, monkeypatch):
         export(jax.jit(lambda *own: jax.tree.leaves(jitted(*structure.unflatten(own), **options))), *leaves)
         return call(jitted, arguments, options)
 
+    monkeypatch.setattr(host, "_MOST_NUMPY_INDICES", 0)
     monkeypatch.setattr(loop, "block_program", block_program)
     monkeypatch.setattr(portable, "_on_known", on_known)
     run(np.float32)

@@ -95,7 +95,7 @@ def test_the_closed_form_for_quantiles_is_the_jackknife(n, rng):
 
 def test_a_statistic_that_needs_all_rows_says_so(rng):
     fixed = rng.normal(size=20)
-    r = jb.bootstrap(rng.normal(size=20), lambda x: (x * fixed).sum(), key=0)
+    r = jb.bootstrap(rng.normal(size=20), lambda x: x.sum() + (0 * x * fixed).sum(), key=0)
     with pytest.raises(ValueError, match=r"this method leaves rows out.*method='bc'"):
         r.interval("bca")
     assert "95% percentile" in repr(r)

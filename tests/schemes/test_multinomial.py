@@ -97,5 +97,6 @@ def test_independent_samples_of_one_size_get_independent_draws(rng):
 
 
 def test_a_plain_statistic_sees_rows_in_random_order():
-    r = jb.bootstrap(np.arange(5.0), lambda x: 5 * x[0] + x[-1], key=0)
+    with pytest.warns(jb.ResamplingWarning, match="shuffled"):
+        r = jb.bootstrap(np.arange(5.0), lambda x: 5 * x[0] + x[-1], key=0)
     assert stats.chisquare(np.bincount(r.replicates.astype(int), minlength=25)).pvalue > RARE

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jboot as jb
 import jboot.scipy
-from jboot.scipy import _limits, _routes, bootstrap
+from jboot._engine import gateway
+from jboot.scipy import _limits, bootstrap
 from tests.helpers import acceleration_of, assert_share, assert_within
 
 _generator = np.random.default_rng(0)
@@ -98,7 +99,8 @@ def test_the_distribution_has_scipys_law(case):
         assert_within(own.mean(-1), other.mean(-1), own.std(-1) / 20, other.std(-1) / 20)
 
 
-def test_the_three_routes_draw_the_same_resamples():
+def test_the_three_routes_draw_the_same_resamples(monkeypatch):
+    monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     seen = {"recognised": [], "traced": [], "host": []}
 
     def noting(route, statistic):
@@ -114,7 +116,7 @@ def test_the_three_routes_draw_the_same_resamples():
     for result in results[1:]:
         assert_allclose(result.bootstrap_distribution, results[0].bootstrap_distribution, atol=1e-14)
         assert_allclose(result.confidence_interval, results[0].confidence_interval, atol=1e-12)
-    assert len(seen["recognised"]) < 10 < len(seen["traced"]) < 800 < len(seen["host"])
+    assert len(seen["recognised"]) < 10 < len(seen["traced"]) < len(seen["host"]) / 2
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,7 @@ def centred_in_place(x):
     ids=["floor", "comparison", "traced comparison", "nan_to_num", "mean of zeros", "in place"],
 )
 def test_what_agrees_on_the_data_must_agree_on_resamples_too(data, statistic, monkeypatch):
-    monkeypatch.setattr(_routes, "_FEWEST_TRACED_CELLS", 0)
+    monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", jb.ResamplingWarning)
         found, wanted = (
@@ -171,10 +173,12 @@ def test_what_agrees_on_the_data_must_agree_on_resamples_too(data, statistic, mo
 
 
 def test_a_comparison_of_the_data_themselves_is_still_traced(monkeypatch):
-    monkeypatch.setattr(_routes, "_FEWEST_TRACED_CELLS", 0)
+    monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     calls = []
-    bootstrap((X,), lambda x: calls.append(x) or (x > 1).astype(float).sum() / x.std(), n_resamples=99, rng=0)
-    assert len(calls) < 99
+    bootstrap(
+        (X,), lambda x: calls.append(x) or (x > 1).astype(float).sum() / x.std(), n_resamples=999, rng=0
+    )
+    assert len(calls) < 999
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])

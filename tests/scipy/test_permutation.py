@@ -6,7 +6,8 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jboot as jb
-from jboot.scipy import _routes, permutation_test
+from jboot._engine import gateway
+from jboot.scipy import permutation_test
 from tests.helpers import RARE, assert_share, assert_within
 
 _generator = np.random.default_rng(0)
@@ -93,7 +94,7 @@ def test_a_traced_statistic_has_the_hosts_null_distribution_and_scipys_pvalue(ki
 
     options = {"permutation_type": kind, "n_resamples": 999, "alternative": "less", "rng": 0}
     on_host = permutation_test(data, statistic, **options)
-    monkeypatch.setattr(_routes, "_FEWEST_TRACED_CELLS", 0)
+    monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     calls.clear()
     traced = permutation_test(data, statistic, **options)
     assert calls.count(np.ndarray) == 3  # the data twice, and one probe

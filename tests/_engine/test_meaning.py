@@ -10,9 +10,7 @@ import pandas as pd
 import pytest
 
 import jboot as jb
-from jboot._arrays.quotients import with_exact_quotients
-from jboot._arrays.tracing import trace
-from tests.helpers import A, expanded, slow
+from tests.helpers import A, expanded
 
 
 def run(data, statistic, **options):
@@ -116,37 +114,6 @@ def test_results_can_be_copied_and_jit_can_be_disabled():
     np.testing.assert_array_equal(copy.deepcopy(r).replicates, r.replicates)
     with pytest.raises(TypeError, match="store its arrays"):
         pickle.dumps(r)
-
-
-def _by_loop(x):
-    return jax.lax.fori_loop(0, 1, lambda _, total: total / len(x), x.sum())
-
-
-def _in_numpys_words(x):
-    return (x > x.mean()).sum(), (x * 49 / 49 > x.mean()).sum()
-
-
-def _in_jaxs_words(x):
-    return tuple((x > mean(x)).sum() for mean in (jnp.mean, jax.checkpoint(jnp.mean), jax.jit(_by_loop)))
-
-
-@pytest.mark.parametrize("statistic", [_in_numpys_words, _in_jaxs_words])
-@pytest.mark.parametrize("dtype", [np.float64, *slow(np.float32)])
-def test_whole_numbers_tie_with_their_mean_as_in_numpy(statistic, dtype):
-    x = np.repeat([0, 1, 2], [16, 17, 16]).astype(dtype)  # 49 * (1 / 49) is under 1
-    r = jb.bootstrap(x, statistic, key=0, n_resamples=200)
-    resamples = [x.repeat(w) for w in r.weights(slice(None)).astype(int)]
-    assert (r.engine, set(r.estimate)) == ("compiled", {16})
-    assert any(own.mean() == 1 for own in resamples)
-    for replicates in r.replicates:
-        np.testing.assert_array_equal(replicates, [(own > own.mean()).sum() for own in resamples])
-
-
-def test_a_division_that_decides_nothing_is_left_to_xla():
-    function = trace(
-        lambda x: [((x - x.mean()) / x.std()).max() / (x > 0).sum(dtype=x.dtype)], np.ones(5, "f4")
-    )
-    assert with_exact_quotients(function).operations == function.operations
 
 
 def _less_first(values):
