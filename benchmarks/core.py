@@ -82,7 +82,7 @@ JOBS = {
         "bca",
         (1000,),
         10_000,
-        {"scipy": 3, "foostrap": 1, "tsbootstrap": 1.2, "arch": None, "boot": None},
+        {"scipy": 5, "foostrap": 1.5, "tsbootstrap": 1.2, "arch": None, "boot": None},
         first_call_floors={"foostrap": 1},
         checked_by_percentile=("tsbootstrap",),
         repeats=30,
@@ -93,7 +93,7 @@ JOBS = {
         "percentile",
         (100_000,),
         1000,
-        {"scipy": 10, "foostrap": 1.5, "tsbootstrap": None, "arch": None, "boot": None},
+        {"scipy": 10, "foostrap": 2, "tsbootstrap": None, "arch": None, "boot": None},
     ),
     "variance": Job(
         "Variance, percentile, n 10^5, B 1000", "variance", "percentile", (10**5,), 1000, {"scipy": None}
@@ -113,7 +113,7 @@ JOBS = {
         "User's weighted mean, BCa, n 1000, B 10^4", "weighted", "bca", (1000,), 10_000, {"scipy": None}
     ),
     "jit": Job("Mean under jit, BCa, n 1000, B 10^4", "jit", "bca", (1000,), 10_000, {"scipy": None}),
-    "host": Job("Host function, BCa, n 1000, B 10^4", "host", "bca", (1000,), 10_000, {"scipy": 1}),
+    "host": Job("Host function, BCa, n 1000, B 10^4", "host", "bca", (1000,), 10_000, {"scipy": 1.3}),
     "sizes": Job(
         "200 means, BCa, n 50 to 2000, B 9999",
         "mean",

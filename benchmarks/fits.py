@@ -142,7 +142,7 @@ JOBS = {
         "p",
         (10_000,),
         100_000,
-        {"wildboottest": 1},
+        {"wildboottest": 20},
         data=_linear_table,
     ),
     "curve": Job(
@@ -151,7 +151,7 @@ JOBS = {
         "percentile",
         (30,),
         20_000,
-        {"curve_fit": 50, "optimistix": 10},
+        {"curve_fit": 80, "optimistix": 20},
         repeats=30,
         data=_decay_table,
     ),

@@ -50,7 +50,7 @@ JOBS = {
         "percentile",
         (180,),
         10_000,
-        {"lme4": 100},
+        {"lme4": 500},
         data=_sleepstudy,
     ),
     "mixed-uneven": Job(

@@ -71,7 +71,7 @@ JOBS = {
         "p",
         (1000,),
         10_000,
-        {"scipy": 3},
+        {"scipy": 4},
         repeats=30,
     ),
     "blocks": Job(
@@ -80,7 +80,7 @@ JOBS = {
         "percentile",
         (100_000,),
         1000,
-        {"tsbootstrap": 2, "arch": 8},
+        {"tsbootstrap": 4, "arch": 12},
         repeats=30,
         data=_series,
     ),

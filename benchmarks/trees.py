@@ -65,11 +65,11 @@ JOBS = {
         "nj",
         (965,),
         10_000,
-        {"ape": 10},
+        {"ape": 40},
         data=_woodmouse,
     ),
     "au": Job(
-        "AU p-values, state_x77, 10 x 1000", "au", "average", (50,), 1000, {"pvclust": 30}, data=_states
+        "AU p-values, state_x77, 10 x 1000", "au", "average", (50,), 1000, {"pvclust": 90}, data=_states
     ),
     "many-taxa": Job(
         "Neighbour-joining support, 200 taxa, 10^4 sites, B 1000",
