@@ -1,6 +1,8 @@
 # Each target makes the virtual environment and installs what it needs, the first time.
 PYTHON ?= python3
 VENV ?= .venv
+# With EXTRAS=test-torch, the tests of PyTorch's tensors run too.
+EXTRAS ?= test
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
@@ -12,11 +14,11 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py build/demo.png
 
-test: $(VENV)/with-test
+test: $(VENV)/with-$(EXTRAS)
 	$(PYTEST) -m "not slow"
 
-test-all: $(VENV)/with-test
-	XLA_FLAGS= $(PYTEST)
+test-all: $(VENV)/with-$(EXTRAS)
+	$(PYTEST)
 
 test-lowest:
 	mkdir -p build

@@ -2,10 +2,13 @@
 
 import dataclasses
 
+import pytest
+
 from benchmarks.__main__ import agree
 from benchmarks.measure import measure
 
 
+@pytest.mark.slow
 def test_answers_are_checked_against_the_peer():
     ours, theirs = measure("small", "jboot"), measure("small", "scipy")
     assert agree(ours, theirs)

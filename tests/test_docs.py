@@ -14,13 +14,13 @@ from tests.helpers import assert_within, slow
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("accuracy", "nonlinear", "timeseries")
+QUICK_PAGES = ("README", "data", "engine", "files", "migrating", "randomness", "statistics")
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 
 @pytest.mark.parametrize(
     "page",
-    [slow(p)[0] if p.stem in SLOW_PAGES else p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))],
+    [p if p.stem in QUICK_PAGES else slow(p)[0] for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))],
     ids=lambda p: p.name,
 )
 def test_a_page_prints_what_it_shows(page, capsys):

@@ -20,6 +20,7 @@ def run(name):
         return types.SimpleNamespace(**runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__"))
 
 
+@pytest.mark.slow
 def test_training_reaches_the_best_limit_of_normal_theory(capsys):
     example = run("training")
     returns = np.asarray(example.returns, float)
@@ -53,6 +54,7 @@ def test_the_ab_test_has_the_delta_methods_error(capsys):
     assert "clusters" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_difference_of_areas_has_delongs_error(capsys):
     example = run("auc")
     new, old = (s[example.labels][:, None] > s[~example.labels] for s in (example.new, example.old))

@@ -29,6 +29,7 @@ def test_indices_equal_the_product_in_whole_numbers(bound, bits, either_x64):
     np.testing.assert_array_equal(uniform_indices(seeds, positions, bound, bound), expected.astype(int))
 
 
+@pytest.mark.slow
 def test_words_repeat_as_often_as_random_ones():
     n = 2**21
     words, _ = random_words(jnp.asarray(derive(key_words(0), 0, np.arange(1))), jnp.arange(n))

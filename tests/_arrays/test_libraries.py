@@ -62,6 +62,7 @@ def test_booleans_are_shares_in_full_precision(form):
     np.testing.assert_allclose(run(A > 3, MEANS[form]).replicates, run((A > 3) * 1.0).replicates, 1e-14)
 
 
+@pytest.mark.slow
 def test_booleans_stay_masks():
     r = run((A, A > 3), lambda d: jnp.where(~d[1], d[0], 0).sum())
     np.testing.assert_array_equal(r.replicates, r.weights(slice(None)) @ np.where(A > 3, 0, A))

@@ -16,6 +16,7 @@ def test_offset_data_keep_their_spread_with_x64_off(statistic, dtype):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1000, 200_000])
 @pytest.mark.parametrize(("statistic", "peer"), [(jb.stats.mean, np.mean), (jb.stats.variance, np.var)])
 def test_float32_sums_stay_accurate_on_offset_data(statistic, peer, n, rng):
@@ -27,6 +28,7 @@ def test_float32_sums_stay_accurate_on_offset_data(statistic, peer, n, rng):
     np.testing.assert_allclose(r.replicates, expected, rtol=np.log2(n) * np.finfo(np.float32).eps)
 
 
+@pytest.mark.slow
 def test_an_outlier_does_not_spoil_the_resamples_that_lack_it():
     x = np.r_[A, 1e12]
     r = jb.bootstrap(x, jb.stats.variance, key=0, n_resamples=30)
@@ -42,10 +44,12 @@ def test_limits_scale_with_the_data(method, scale):
     np.testing.assert_allclose(tuple(scaled), np.multiply(tuple(plain), scale), 1e-9)
 
 
+@pytest.mark.slow
 def test_jax_arrays_keep_their_own_type(x64):
     assert jb.bootstrap(jnp.asarray(A, jnp.float32), jb.stats.median, key=0).replicates.dtype == jnp.float32
 
 
+@pytest.mark.slow
 def test_rounding_forced_by_a_traced_float32_is_reported():
     def error(scale):
         return jb.bootstrap(1e9 + A, lambda x: scale * x.mean(), key=0, n_resamples=20).standard_error

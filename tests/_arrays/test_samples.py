@@ -18,6 +18,7 @@ def test_a_matrix_and_a_vector_share_their_rows(rng):
     assert np.isclose(r.replicates[:, None], x.sum(1)).any(1).all()
 
 
+@pytest.mark.slow
 def test_paired_rows_stay_paired():
     with uncautioned():
         low, high = jb.bootstrap((A, 2 * A), jb.stats.correlation, key=0).interval()

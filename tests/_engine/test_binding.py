@@ -40,6 +40,7 @@ def test_a_weighted_statistic_in_numpy_runs_on_the_host():
     np.testing.assert_allclose(r.replicates, run(jb.stats.mean).replicates)
 
 
+@pytest.mark.slow
 def test_independent_samples_arrive_as_tuples():
     r = run(jb.weighted(lambda d, w: w[0] @ d[0] - w[1] @ d[1]["y"]), jb.Independent(A, {"y": A[:5]}))
     first, second = r.weights(slice(None))

@@ -44,6 +44,7 @@ def test_nested_constants_tell_statistics_apart(wrap):
     np.testing.assert_array_equal(high.replicates, low.replicates + 100)
 
 
+@pytest.mark.slow
 def test_nested_constants_tell_models_apart():
     def intercept(c):
         model = jax.jit(lambda b, x: b[0] + b[1] * x + c)
@@ -56,6 +57,7 @@ def halvings(v):
     return jax.lax.while_loop(lambda total: total > 1, lambda total: total / 2, v.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [lambda v: jnp.median(jax.nn.relu(v - 3)), halvings])
 def test_nested_jaxprs_of_every_kind_run(statistic):
     r = run(statistic)
@@ -89,6 +91,7 @@ CUSTOM = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", CUSTOM.values(), ids=CUSTOM)
 def test_a_custom_derivative_compiles_once(make, compilations):
     for _ in range(2):
@@ -99,6 +102,7 @@ def test_a_custom_derivative_compiles_once(make, compilations):
     assert not compilations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [scaled_jvp, scaled_vjp])
 def test_functions_that_differ_only_in_their_derivative_share_nothing(make):
     def slope(scale):

@@ -37,6 +37,7 @@ jb.bootstrap(np.arange(12.0) ** 2, jb.stats.mean, n_resamples=2000, checkpoint=s
 """
 
 
+@pytest.mark.slow
 def test_a_run_killed_while_it_writes_resumes_to_the_same_replicates(path):
     assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == -signal.SIGKILL
     kept, x = jb.load(path)["replicates"], np.arange(12.0) ** 2
@@ -86,6 +87,7 @@ def _mean(data=A, statistic=jb.stats.mean, key=0, **options):
     return jb.bootstrap(data, statistic, key=key, **options).replicates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [_mean, _fit, _test])
 def test_a_checkpoint_serves_any_count_and_batch_size(run, path):
     expected = run(n_resamples=300)
@@ -224,6 +226,7 @@ def test_a_changed_value_is_refused_though_no_replicate_shows_it(make, path):
         _mean(statistic=make(10.4), n_resamples=99, checkpoint=path)
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_its_audit_keeps_only_the_hosts_replicates(path, monkeypatch):
     monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     x = np.repeat([0.0, 1, 2], [16, 17, 16])

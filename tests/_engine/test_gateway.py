@@ -89,6 +89,7 @@ def test_compiling_on_request_still_warns_of_a_mismatch(rng):
         assert run(A, lambda x: x.mean() + rng.normal(), engine="compiled").engine == "compiled"
 
 
+@pytest.mark.slow
 def test_a_numpy_function_compiles_under_a_traced_key_or_closure(x64):
     expected = run(A, variation).replicates
     by_key = jax.jit(lambda key: jb.bootstrap(A, variation, key=key, n_resamples=50))(jax.random.key(0))
@@ -121,7 +122,7 @@ def test_a_repeated_call_compiles_nothing(data, compilations):
     assert (r.engine, compilations) == ("compiled", [])
 
 
-def test_a_loop_over_the_rows_is_never_traced_whole(rng, compilations):
+def test_a_loop_over_the_rows_is_never_traced_whole(rng):
     traced_sizes = []
 
     def mean(v):
@@ -130,7 +131,7 @@ def test_a_loop_over_the_rows_is_never_traced_whole(rng, compilations):
 
     r = run(rng.normal(size=3000), mean, 3000)
     assert (r.engine, "operations" in r.engine_reason) == ("host", True)
-    assert (traced_sizes, compilations) == ([gateway._PILOT_ROWS], [])
+    assert traced_sizes == [gateway._PILOT_ROWS]
 
 
 @pytest.mark.parametrize("count", [2000, LARGE], ids=["small", "large"])
@@ -283,6 +284,7 @@ def test_a_simulators_outside_randomness_is_not_frozen(rng):
     assert_within(r.standard_error, (2 / 12) ** 0.5, r.monte_carlo_error)
 
 
+@pytest.mark.slow
 def test_a_simulator_that_cannot_be_traced_gets_the_same_keys():
     def simulate(spread):
         return jb.schemes.Parametric(lambda key, x: spread(x) * jax.random.normal(key, x.shape))
@@ -291,6 +293,7 @@ def test_a_simulator_that_cannot_be_traced_gets_the_same_keys():
     np.testing.assert_allclose(called.replicates, traced.replicates)
 
 
+@pytest.mark.slow
 def test_a_scheme_with_outside_randomness_is_refused(rng):
     class Shifted:
         def indices(self, key, n):

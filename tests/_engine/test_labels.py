@@ -61,6 +61,7 @@ def test_a_value_that_each_cluster_shares_is_no_label(statistic, clusters):
     np.testing.assert_allclose(r.replicates, r.weights(slice(None)) @ z / 32, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_years_stay_true_though_one_renaming_changes_nothing():
     year = np.repeat(np.arange(2000, 2020), 5)
     score = np.tile([1.0, 2, 3, 4, 5], 20) + 3 * (year >= 2010) + np.repeat(np.arange(20) % 3 == 0, 5)
@@ -91,6 +92,7 @@ def test_the_caller_may_say_which_labels():
         run(PANEL, n_labels, clusters="id", relabel="yes")
 
 
+@pytest.mark.slow
 def test_under_jit_the_caller_is_asked(x64):
     def replicates(y, **options):
         return run(

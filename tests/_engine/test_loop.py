@@ -11,6 +11,7 @@ from jboot._engine import compiled, progress
 from tests.helpers import MEANS, A, weighted_mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", MEANS.values(), ids=MEANS)
 def test_batch_size_changes_no_replicate(statistic, rng):
     data = jb.Independent(rng.normal(size=30), rng.normal(size=17))
@@ -23,6 +24,7 @@ def test_batch_size_changes_no_replicate(statistic, rng):
         np.testing.assert_array_equal(r.weights(299)[1], first.weights(299)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1500, 40_000])
 @pytest.mark.parametrize("statistic", MEANS.values(), ids=MEANS)
 def test_blocks_on_several_threads_stay_in_order(statistic, n, rng):
@@ -32,6 +34,7 @@ def test_blocks_on_several_threads_stay_in_order(statistic, n, rng):
     np.testing.assert_allclose(r.replicates[rows], r.weights(rows) @ x / n, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [jb.stats.kurtosis, jb.stats.quantile(0.35)], ids=repr)
 def test_nearby_lengths_and_any_b_share_one_compilation(statistic, compilations):
     compiled._compile.cache_clear()
@@ -40,6 +43,7 @@ def test_nearby_lengths_and_any_b_share_one_compilation(statistic, compilations)
     assert len(compilations) == 1
 
 
+@pytest.mark.slow
 def test_a_new_lambda_of_the_same_meaning_compiles_nothing(compilations):
     for shift in np.arange(3.0):
         compilations.clear()
@@ -92,6 +96,7 @@ for mesh in None, jax.make_mesh((2,), ("replicates",)):
 """
 
 
+@pytest.mark.slow
 def test_batches_of_lapack_calls_do_not_deadlock():
     done = subprocess.run([sys.executable, "-c", DEADLOCK], capture_output=True, text=True, timeout=300)
     assert done.stdout == "0\n0\n"

@@ -53,6 +53,7 @@ def test_a_variable_changed_since_the_run_is_noticed(frame):
             r.extend(5)
 
 
+@pytest.mark.slow
 def test_a_model_changed_since_the_fit_is_noticed():
     power = 1
     fit = jb.regression.nonlinear(lambda b, x: b * x**power, A, A + np.sin(A), 1.0)
@@ -74,6 +75,7 @@ def test_cluster_labels_that_are_a_covariate_are_kept(frame):
     np.testing.assert_allclose(r.replicates, r.weights(slice(None)) @ (years * A))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [lambda s: s.sort_values(), lambda s: s.nlargest(2)])
 def test_row_numbers_are_not_names_to_match(statistic):
     r = run(pd.Series(np.sin(A + np.arange(12))), statistic)
@@ -81,11 +83,13 @@ def test_row_numbers_are_not_names_to_match(statistic):
     np.testing.assert_array_equal(r.replicates, expected)
 
 
+@pytest.mark.slow
 def test_integer_keys_are_names_to_match():
     r = run(pd.Series([0, 1] * 20), lambda s: s.value_counts(sort=False))
     np.testing.assert_array_equal(r.replicates[:, 0], r.weights(slice(None))[:, ::2].sum(1))
 
 
+@pytest.mark.slow
 def test_variances_are_matched_by_name():
     r = run(pd.DataFrame({"a": A, "b": A**3}), lambda d: d.mean())
     np.testing.assert_allclose(
@@ -101,6 +105,7 @@ def test_a_repr_calls_a_host_statistic_no_more_than_the_run_did(rng):
     assert not calls
 
 
+@pytest.mark.slow
 def test_a_weighted_statistic_ignores_text_until_it_asks_for_it():
     frame = pd.DataFrame({"a": A, "name": "x"})
     assert run(frame, jb.weighted(lambda d, w: w @ d["a"])).estimate == A.sum()
@@ -108,6 +113,7 @@ def test_a_weighted_statistic_ignores_text_until_it_asks_for_it():
         run(frame, jb.weighted(lambda d, w: w @ d["name"]))
 
 
+@pytest.mark.slow
 def test_results_can_be_copied_and_jit_can_be_disabled():
     with jax.disable_jit():
         r = run(A, jnp.max)

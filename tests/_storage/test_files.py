@@ -47,6 +47,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", RUNS.values(), ids=RUNS)
 def test_a_bootstrap_comes_back_whole(make, reloaded):
     with uncautioned(), np.errstate(all="ignore"):
@@ -150,6 +151,7 @@ def other_results():
     return {"interval": run().interval(), "test": test, "jackknife": jb.jackknife(A, jb.stats.mean)}
 
 
+@pytest.mark.slow
 def test_other_results_come_back_whole(reloaded):
     for result in other_results().values():
         found = reloaded(result)

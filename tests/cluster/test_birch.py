@@ -24,6 +24,7 @@ def in_order(centers):
     return centers[np.lexsort(centers.round(8).T)]
 
 
+@pytest.mark.slow
 @given(split=st.integers(1, 149))
 def test_the_total_sum_of_squares_of_iris_by_merging_any_split(split):
     first, second = (total(Features.of_rows(part)) for part in np.split(IRIS, [split]))
@@ -53,6 +54,7 @@ def test_birch_of_few_rows_is_wards_clustering():
     assert (found.threshold, found.passes, found.n_steps) == (0, 2, 0)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 2**32),

@@ -28,6 +28,7 @@ def test_the_best_medoids_of_iris():
     np.testing.assert_array_equal(found.centers, IRIS[[7, 78, 112]])
 
 
+@pytest.mark.slow
 def test_the_median_cost_of_a_hundred_runs_on_iris():
     costs = [jb.cluster.clarans(TABLE, 3, key=key, metric="precomputed").cost for key in range(100)]
     assert 98.131154 < np.median(costs) < 100

@@ -29,6 +29,7 @@ def test_iris_from_the_first_row_of_each_species(sample_size):
     assert found.sizes.tolist() == [50, 62, 38]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     seed=st.integers(0, 2**32),

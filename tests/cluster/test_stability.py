@@ -87,6 +87,7 @@ def test_batched_kmeans_agrees_with_scikit_learn_on_the_same_resamples(compiled)
     assert_within(gaps.mean(0), 0, gaps.std(0, ddof=1) / 25**0.5)
 
 
+@pytest.mark.slow
 def test_real_clusters_are_stable_and_cuts_through_one_are_not():
     x, truth = blobs(60)
     clear, none = (
@@ -104,6 +105,7 @@ def test_a_replicate_depends_on_the_key_and_its_number_alone(compiled):
     np.testing.assert_array_equal(again.replicates, compiled.replicates[:20])
 
 
+@pytest.mark.slow
 def test_a_shorter_run_has_the_same_first_replicates(compiled):
     again = jb.cluster.stability(X, K, key=0, n_resamples=150)
     np.testing.assert_array_equal(again.replicates, compiled.replicates[:150])

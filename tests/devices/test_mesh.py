@@ -32,6 +32,7 @@ def test_each_device_takes_a_share_of_any_count(count, monkeypatch):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(shared)).replicates, shared.replicates)
 
 
+@pytest.mark.slow
 def test_a_gradient_passes_through_a_mesh_and_lowers_for_cuda():
     mesh, expected = all_devices(), jax.jit(jax.grad(lower_limit))(X)
     shared = jax.jit(jax.grad(lambda x: lower_limit(x, mesh)))
@@ -52,6 +53,7 @@ def test_a_caller_may_have_a_mesh_of_its_own_and_arrays_on_it(kind):
             np.testing.assert_allclose(found.replicates, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_traced_array_may_lie_on_a_mesh_with_other_axes():
     own = jax.make_mesh((1, jax.device_count()), ("data", "model"))
     x = jax.device_put(X, jax.NamedSharding(own, jax.P()))
@@ -60,6 +62,7 @@ def test_a_traced_array_may_lie_on_a_mesh_with_other_axes():
     np.testing.assert_allclose(np.sum(found[1]), 1, rtol=1e-5)  # a shift of the data shifts the limit
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_run(tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
@@ -112,6 +115,7 @@ def test_chunks_for_an_accelerator_give_the_same_replicates(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_traced_data_may_be_split_over_a_mesh():
     mesh, x = jax.make_mesh((jax.device_count(),), ("rows",)), np.resize(X, 8 * jax.device_count())
     with jax.set_mesh(mesh):

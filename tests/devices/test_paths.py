@@ -31,12 +31,14 @@ def assert_same(found, expected, share):
     assert np.all(abs(found - expected) <= share * expected.std(0)), abs(found - expected).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", CASES)
 def test_a_mesh_gives_the_replicates_of_one_cpu(run):
     # Fits stop within the root of the rounding error, and all else is closer.
     assert_same(run(np.float64, mesh=all_devices()), on_one_cpu(run), np.finfo(float).eps ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", CASES)
 def test_float32_is_accurate(run):
     found = run(np.float32)

@@ -46,6 +46,7 @@ def test_strata_equal_independent_samples(rng):
     assert found((x, is_first), contrast, scheme=jb.schemes.IID(strata=is_first)) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [jb.stats.mean, weighted_mean])
 def test_two_million_values_take_the_influence_function(statistic, rng):
     x = rng.exponential(size=2_000_000)
@@ -68,6 +69,7 @@ def mean_by_iteration(x, w):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [MEANS["plain"], MEANS["host"], mean_by_iteration])
 def test_large_samples_without_derivatives_leave_out_random_groups(statistic, rng):
     x = np.sort(rng.lognormal(size=5003))

@@ -48,6 +48,7 @@ def test_values_may_be_shaped_like_the_estimate():
     assert r.cdf(pd.Series({"b": -99, "a": 99})).tolist() == [pytest.approx(1), 0]
 
 
+@pytest.mark.slow
 def test_a_test_under_a_null_model(gamma):
     chance = stats.gamma(10, scale=0.1).sf(1.6)
     assert_share(gamma.null_test(1.6, "greater").pvalue * 9999, 9999, chance)
@@ -56,6 +57,7 @@ def test_a_test_under_a_null_model(gamma):
     np.testing.assert_allclose(gamma.quantile([0.025, 0.975]), tuple(gamma.interval("percentile")))
 
 
+@pytest.mark.slow
 def test_calibration_finds_the_exact_level_for_an_exponential_mean(gamma):
     """The percentile limit at p is t G(p), for G the gamma's quantile, and the exact one is t / G(1 - p)."""
     law, found = (
@@ -68,6 +70,7 @@ def test_calibration_finds_the_exact_level_for_an_exponential_mean(gamma):
     assert tuple(found) == tuple(gamma.interval("percentile", float(found.nominal_level), "less"))
 
 
+@pytest.mark.slow
 def test_a_pivot_needs_no_calibration(gamma):
     found = gamma.calibrate("studentized", 0.8, variance=lambda x: x.mean() ** 2, n_inner=199)
     assert_within([found.coverage, found.nominal_level], 0.8, found.coverage_error)
@@ -79,6 +82,7 @@ def test_calibration_says_when_it_runs_out_of_resamples(skewed):
     assert found.coverage < 0.95
 
 
+@pytest.mark.slow
 def test_the_stabilising_transform_of_an_exponential_mean_is_the_logarithm(gamma):
     function, inverse = transform = gamma.stabilising_transform(variance=lambda x: x.mean() ** 2 / 10)
     points = np.array([0.5, 1, 1.5, 2])
@@ -88,6 +92,7 @@ def test_the_stabilising_transform_of_an_exponential_mean_is_the_logarithm(gamma
     assert_within(tuple(found), [0.58532, 2.08534], found.monte_carlo_error)
 
 
+@pytest.mark.slow
 def test_each_value_gets_a_transform_of_its_own():
     r = jb.bootstrap(np.c_[A**2, -3 * A**2], jb.stats.mean, key=0, n_resamples=999)
     low, high = r.interval("studentized", transform=r.stabilising_transform())
@@ -107,6 +112,7 @@ def test_the_pivot_check(gamma):
     assert gamma.pivot_check("studentized", variance=lambda x: x.mean() ** 2).is_pivot
 
 
+@pytest.mark.slow
 def test_simultaneous_limits_of_independent_means_are_sidaks(rng):
     r = jb.bootstrap(jb.Independent(*rng.normal(size=(4, 16))), jb.stats.mean, key=0, n_resamples=40_000)
     for method, alternative in [("percentile", "two-sided"), ("basic", "less"), ("symmetric", "two-sided")]:
@@ -116,6 +122,7 @@ def test_simultaneous_limits_of_independent_means_are_sidaks(rng):
     assert "simultaneous BCa" in repr(r.summary(simultaneous=True))
 
 
+@pytest.mark.slow
 def test_copies_of_a_value_cost_nothing(x64):
     def limits(x, simultaneous, level=0.9):
         r = jb.bootstrap(x, jb.stats.mean, key=0, n_resamples=999)

@@ -7,6 +7,7 @@ import jboot as jb
 from tests.helpers import MEANS, METHODS, A, assert_share
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", MEANS.values(), ids=MEANS)
 @pytest.mark.parametrize("data", [[7.0] * 8, [0] * 20, [0.1] * 7])
 def test_constant_data_give_a_point_and_a_warning(data, statistic):
@@ -44,6 +45,7 @@ def host_contrast(data):
     return data["y"][data["treated"]].mean() - data["y"][~data["treated"]].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [weighted_contrast, host_contrast])
 def test_an_absent_group_is_counted_and_strata_are_suggested(statistic):
     data = {"y": A[:10], "treated": np.arange(10) % 5 == 0}

@@ -38,6 +38,7 @@ def test_jackknife_after_bootstrap_by_its_definition():
         np.testing.assert_allclose(below, found.probabilities, atol=3 / len(kept))
 
 
+@pytest.mark.slow
 def test_an_outlier_splits_the_modes():
     assert not jb.outlier_check(SCORES, 3, key=0).has_outlier
     with uncautioned():
@@ -58,6 +59,7 @@ def findings(x, statistic=jb.stats.mean, **options):
         return set(jb.bootstrap(x, statistic, **{"key": 0, "n_resamples": 999} | options).diagnose().findings)
 
 
+@pytest.mark.slow
 def test_each_trouble_is_found_alone(rng):
     x, series = (
         rng.permutation(stats.norm.ppf((np.arange(200) + 0.5) / 200)),

@@ -146,6 +146,7 @@ def test_nested_resamples_are_drawn_from_their_own_outer_resample(n, rng):
     np.testing.assert_allclose(plain, exact)
 
 
+@pytest.mark.slow
 def test_a_median_is_studentized_by_a_nested_bootstrap():
     r = run(statistic=jb.stats.median, n_resamples=199)
     assert tuple(r.interval("studentized")) == tuple(r.interval("studentized", variance="bootstrap"))

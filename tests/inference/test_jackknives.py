@@ -37,6 +37,7 @@ def variance(x, w):
     return w @ (x - w @ x / w.sum()) ** 2 / w.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [jb.stats.variance, variance], ids=["built-in", "weighted"])
 def test_the_table_of_the_variance(statistic):
     close(jb.jackknife(A, statistic).variance, 38.827949)
@@ -54,6 +55,7 @@ def test_reys_pseudovalues_carry_their_weights():
     close(jb.jackknife(A, jb.stats.mean, weights=w, tau=0.5).pseudovalues, w * A)
 
 
+@pytest.mark.slow
 def test_groups():
     def statistic(x):
         return jnp.exp(x.mean() / 5)
@@ -158,6 +160,7 @@ def test_bad_options(options, message):
         jb.jackknife(A, jb.stats.mean, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["aircondit", "city"])
 def test_influence_and_abc_against_r(name, reference):
     table, expected = reference.table(name), reference.expected("fixed_indices")[name]
@@ -175,6 +178,7 @@ def test_influence_and_abc_against_r(name, reference):
         np.testing.assert_allclose(tuple(found), limits["abc"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_abc_of_several_values_is_that_of_each():
     both = jb.weighted(lambda x, w: {"variance": variance(x, w), "mean": w @ x / w.sum()})
     found = jb.bootstrap(A, both, key=0, n_resamples=9).interval("abc")

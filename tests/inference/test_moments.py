@@ -35,6 +35,7 @@ def test_the_enumerated_law_of_a_trimmed_mean():
     assert_share((np.abs(r.replicates - r.estimate) < 1e-9).sum(), 10**6, 0.026146)
 
 
+@pytest.mark.slow
 def test_the_exact_moments_of_a_lognormal_median(rng):
     x = rng.normal(3, 3, 50)
     r = jb.bootstrap(x, EXP_OF_MEAN, key=0, n_resamples=250_000)
@@ -82,6 +83,7 @@ def test_the_overall_variances_of_tomic(rng, x64):
     assert variances == pytest.approx([2.33e-4, 2.67e-4, 4.61e-3], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_variance_of_a_variance_uses_the_kurtosis_of_the_replicates(x64):
     def variance(x, key):
         return jb.bootstrap(x, jb.stats.mean, key=key, n_resamples=50).standard_error ** 2

@@ -101,6 +101,7 @@ SCALES = st.tuples(st.sampled_from([0, 1, 100, -(10**4), 10**6]), st.sampled_fro
 RULES = st.sampled_from(["less", "greater", "doubled", "absolute"])
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=300)
 @hypothesis.given(DIGITS, DIGITS, SCALES, RULES, st.sampled_from(["mean", "median", "host"]))
 def test_exact_pvalues_equal_rational_enumeration(a, b, scale, rule, name):
@@ -120,6 +121,7 @@ def test_exact_pvalues_equal_rational_enumeration(a, b, scale, rule, name):
     assert found.pvalue == pytest.approx(float(expected_pvalue(every[0], every, rule)), abs=1e-12)
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=150)
 @hypothesis.given(
     st.lists(st.tuples(st.integers(-999, 999), st.integers(-3, 3)), min_size=1, max_size=7), SCALES, RULES
@@ -134,6 +136,7 @@ def test_exact_paired_pvalues_equal_rational_enumeration(rows, scale, rule):
     assert found.pvalue == pytest.approx(float(expected_pvalue(every[0], every, rule)), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_sign_flips():
     for statistic in MEANS.values():
         found = jb.permutation_test([1.0, 2, 3, 4, 5], statistic)
@@ -185,6 +188,7 @@ def by_length(data, w):
     return w[0] @ data[0] / len(data[0]) - w[1] @ data[1] / len(data[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [DIFFERENCE, by_length], ids=["counts", "picks"])
 def test_within_strata(statistic):
     a, b = A[[1, 9, 3, 11, 6]], A[[8, 0, 2, 10]]
@@ -209,6 +213,7 @@ def test_three_frames():
     assert (found.pvalue, found.n_resamples) == (pytest.approx(theirs.pvalue), 210)
 
 
+@pytest.mark.slow
 def test_random_permutations_have_the_exact_variance(rng):
     x = rng.exponential(size=500)
     found = two_samples(x[:200], x[200:])
@@ -230,6 +235,7 @@ def test_max_t_against_its_definition(standardise, rng):
     np.testing.assert_allclose(found.adjusted_pvalue[order], np.maximum.accumulate(steps))
 
 
+@pytest.mark.slow
 def test_under_vmap(rng, x64):
     x = rng.normal(size=(3, 9, 2)).round(1)
     found = jax.jit(jax.vmap(lambda own: two_samples(own[:4], own[4:])))(x)

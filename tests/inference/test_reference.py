@@ -67,6 +67,7 @@ def test_moments_on_the_fixed_indices(fixed):
     np.testing.assert_allclose(found, wanted, 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["0.90", "0.95", "0.99"])
 def test_limits_on_the_fixed_indices(fixed, level):
     r, variance, _, expected = fixed
@@ -140,6 +141,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_monte_carlo_values(case, reference):
     expected = reference.expected("boot_mc")[case]
@@ -164,6 +166,7 @@ def test_monte_carlo_values(case, reference):
             assert_within(list(map(own, found)), wanted["limits"], wanted["mcse"], errors)
 
 
+@pytest.mark.slow
 def test_gravity_as_published():
     """The tolerances are those of the methods note, for B = 999."""
     data = jb.datasets.gravity()

@@ -19,6 +19,7 @@ def run(data, statistic, count=200, **options):
 SINGLE, DOUBLE = np.float32([0.7, 0.8, 0.9]), [0.1, 0.2, 0.3]
 
 
+@pytest.mark.slow
 def test_samples_of_unlike_precision_are_compared_in_the_pool():
     def gap(a, b):
         return a.mean() - b.mean()
@@ -77,6 +78,7 @@ def test_half_precision_is_warned_of(dtype, statistic, rng):
         run(x, statistic, 20)
 
 
+@pytest.mark.slow
 def test_half_precision_data_may_be_averaged_in_float32(rng):
     x = jnp.asarray(rng.normal(3, size=5000), jnp.bfloat16)
     expected = run(x.astype(np.float32), jb.stats.mean).replicates
@@ -113,6 +115,7 @@ def test_an_absent_level_is_named_with_its_remedy():
     assert r.interval("percentile").low[1] == 0
 
 
+@pytest.mark.slow
 def test_constant_replicates_are_warned_of_wherever_they_lie(rng):
     series = (rng.random(60) < 0.6) * 1.0
     with pytest.warns(jb.ResamplingWarning, match="Every replicate is the same, though not the estimate"):
@@ -123,6 +126,7 @@ def test_constant_replicates_are_warned_of_wherever_they_lie(rng):
         )
 
 
+@pytest.mark.slow
 def test_diagnose_says_when_it_cannot_judge_dependence(rng):
     class Plain:
         def indices(self, key, n):

@@ -25,11 +25,13 @@ def assert_gradient(function, x, step=1e-7):
         assert np.vdot(gradient, direction) == pytest.approx(slope, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_gradient_of_each_interval(method, x64):
     assert_gradient(lambda x: (lambda low, high: low + 2 * high)(*run(x).interval(method, 0.8)), X[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statistic",
     [
@@ -79,6 +81,7 @@ def test_the_gradient_on_a_large_sample(rng, x64):
     assert_gradient(lambda x: run(x).interval("bca", 0.8).high, rng.exponential(size=40_000), step=1e-5)
 
 
+@pytest.mark.slow
 def test_the_gradient_with_independent_samples(x64):
     def error(a):
         return run(jb.Independent(a, A), jb.stats.difference(jb.stats.mean)).standard_error
@@ -110,6 +113,7 @@ def test_forward_and_second_derivatives(x64):
     np.testing.assert_allclose(jax.hessian(variance)(A), 2 * np.cov(w.T) / 144, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["built-in", "weighted", "plain"])
 def test_float32_gradients_with_x64_off(form):
     def limit(x):
@@ -120,6 +124,7 @@ def test_float32_gradients_with_x64_off(form):
     assert gradient.sum() == pytest.approx(1, rel=1e-5)  # a shift of the data shifts the limit
 
 
+@pytest.mark.slow
 def test_a_result_returned_from_jit_is_an_ordinary_result(x64):
     traced, plain = jax.jit(run)(X), run(X)
     np.testing.assert_allclose(traced.replicates, plain.replicates)
@@ -128,6 +133,7 @@ def test_a_result_returned_from_jit_is_an_ordinary_result(x64):
     assert repr(traced) == repr(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["built-in", "weighted", "plain"])
 def test_vmap_over_data_and_keys(form, x64):
     keys = jax.random.split(jax.random.key(0), 2)
@@ -142,6 +148,7 @@ def test_vmap_over_data_and_keys(form, x64):
     assert "batch of shape (2,)" in repr(batch)
 
 
+@pytest.mark.slow
 def test_a_nan_data_set_in_a_batch_fails_alone():
     batch = jax.vmap(run)(jnp.asarray(X.T).at[1, 4].set(jnp.nan))
     assert batch.n_failed[0] == 0 < batch.n_failed[1]
@@ -152,6 +159,7 @@ def test_known_data_inside_jit_give_constants():
     assert jax.jit(lambda: run(A).interval(level=0.8).low)() == pytest.approx(run(A).interval(level=0.8).low)
 
 
+@pytest.mark.slow
 def test_a_backward_pass_does_not_store_the_weights():
     def error(x):
         return jb.bootstrap(x, weighted_mean, key=0, n_resamples=20_000).standard_error

@@ -53,6 +53,7 @@ def assert_refits(result, formula, frames):
         assert result.on_boundary[b] == fit.on_boundary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sleepstudy_REML", "sleepstudy_ML", "dyestuff_REML"])
 def test_the_parametric_bootstrap_agrees_with_bootmer(reference, name):
     case = reference.expected("bootmer_mc")[name]
@@ -77,6 +78,7 @@ def test_the_parametric_bootstrap_agrees_with_bootmer(reference, name):
     assert_within(share, case["singular_fraction"], case["singular_fraction_mcse"], (share / 4000) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reml", [True, False])
 def test_no_refit_of_sleepstudy_falls_short_of_the_exact_maximum(reference, reml):
     fit = jb.mixed.fit(
@@ -100,6 +102,7 @@ def assert_law(result, fit, terms):
         assert_within(values.mean(0), expected, values.std(0) / len(values) ** 0.5)
 
 
+@pytest.mark.slow
 def test_the_residual_scheme_reflates_what_it_draws(slopes):
     result = run(slopes, "residual", 2000)
     assert result.n_failed == 0
@@ -107,6 +110,7 @@ def test_the_residual_scheme_reflates_what_it_draws(slopes):
     assert_refits(result, "y ~ x + (x | school)", [FRAME.assign(y=y) for y in result.replicates["y"][:8]])
 
 
+@pytest.mark.slow
 def test_nested_and_crossed_factors_are_simulated_and_refitted():
     formula = "y ~ x + (1 | school/room) + (1 | day)"
     fit = jb.mixed.fit(formula, FRAME)
@@ -119,6 +123,7 @@ def test_nested_and_crossed_factors_are_simulated_and_refitted():
             fit.bootstrap(scheme)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "random", ["(x | school)", pytest.param("(1 | school/room)", marks=pytest.mark.slow)]
 )
@@ -160,6 +165,7 @@ def test_wide_models_are_refitted_as_they_are_fitted(rng, model):
     assert_refits(result, f"y ~ {model}", [frame.assign(y=y) for y in result.replicates["y"]])
 
 
+@pytest.mark.slow
 def test_the_wild_scheme_gives_each_group_one_sign(intercepts):
     with pytest.warns(jb.ResamplingWarning, match="for the fixed effects only"):
         result = intercepts.bootstrap("wild", key=0, n_resamples=50, statistic=everything)
@@ -186,6 +192,7 @@ def on_boundary():
     )
 
 
+@pytest.mark.slow
 def test_refits_on_the_boundary_are_kept_and_counted(on_boundary):
     deviations = on_boundary.replicates["sd(Intercept | g)"]
     assert on_boundary.n_failed == 0
@@ -204,6 +211,7 @@ def test_intervals_that_fail_on_the_boundary_are_refused(on_boundary, method):
         on_boundary.interval(method)
 
 
+@pytest.mark.slow
 def test_extending_and_checkpoints_keep_the_boundary(on_boundary, tmp_path):
     fit, options = jb.mixed.fit("y ~ 1 + (1 | g)", NO_VARIANCE), {"statistic": components}
     options["checkpoint"] = tmp_path / "run"
@@ -234,6 +242,7 @@ def test_a_statistic_that_jax_cannot_trace_runs_on_the_host(on_boundary):
     assert_array_equal(result.replicates[1][sound], ~result.on_boundary[sound])
 
 
+@pytest.mark.slow
 def test_a_refit_does_not_stay_at_the_lower_of_two_maxima():
     """Refits start from the fit, which here is on the boundary. Each must beat a grid of variances."""
     groups, ones = np.repeat([0, 1, 2], [20, 20, 2]), np.ones((42, 1))

@@ -38,6 +38,7 @@ def directly(x, z, variances, residual=1.0):
     return np.linalg.inv(x.T @ np.linalg.solve(whole, x))
 
 
+@pytest.mark.slow
 def test_the_table():
     assert (RECOMMENDED[:6, 1] + 1).tolist() == [8, 6, 4, 2, 1, 3]
     x, z = design_matrices(designs := np.stack([RECOMMENDED, CYCLIC, OPTIMAL]), LEVELS - 10.5, LEVELS - 10.5)
@@ -51,11 +52,13 @@ def test_the_table():
     assert optimal[2] == pytest.approx(0.01734437, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_best_roll_is_4_tied_with_8():
     found = deviations([cyclic_design(FIRST, 5, step) for step in range(1, 11)], 1.0)
     assert (1 + np.flatnonzero(found <= found.min() * (1 + 1e-12))).tolist() == [4, 8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", range(3))
 def test_the_search_beats_the_published_design_and_reaches_the_bound(key):
     found = search_design(RECOMMENDED, LEVELS, LEVELS, variance=1.0, key=key)
@@ -77,6 +80,7 @@ def test_the_search_finds_what_enumeration_does_for_unequal_use_and_two_effects(
     assert np.trace(found.covariance) == pytest.approx((every[:, 1, 1] + every[:, 2, 2]).min(), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_walk_that_ends_confounded_leaves_the_start():
     for key in range(8):  # half the shuffles give each treatment's two samples the same covariate
         found = search_design(
@@ -85,6 +89,7 @@ def test_a_walk_that_ends_confounded_leaves_the_start():
         assert found.standard_error == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_any_design_agrees_with_the_whole_matrix(rng):
     x, z = rng.normal(size=(3, 30, 4)), (rng.normal(size=(30, 15)), np.eye(3)[rng.integers(3, size=(3, 30))])
     first, second, residual = np.array([0, 0.3, 50])[:, None], 2.0, np.array([1, 0.1, 7])
@@ -95,6 +100,7 @@ def test_any_design_agrees_with_the_whole_matrix(rng):
         np.testing.assert_allclose(found[grid, design], expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_offsets_and_huge_variances_cost_no_digits():
     x, z = design_matrices(CYCLIC, LEVELS + 1e7, LEVELS)
     for variance in (1.0, 1e12):
@@ -103,6 +109,7 @@ def test_offsets_and_huge_variances_cost_no_digits():
         assert design_covariance(pd.DataFrame(x), z, variance)[1, 1] == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_gradient_of_power_is_the_closed_forms_even_at_zero():
     x, z = (jnp.asarray(matrix, jnp.float32) for matrix in design_matrices(CYCLIC, LEVELS, LEVELS))
 
@@ -128,6 +135,7 @@ def test_power_is_that_of_statsmodels(ours, theirs):
     np.testing.assert_allclose(power(effects, 12**-0.5, **options), expected, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_confounded_design_fails_alone():
     with pytest.warns(jb.ResamplingWarning, match="In 1 of 2 designs"):
         found = deviations([cyclic_design(20, 5, 0), CYCLIC], 1.0)

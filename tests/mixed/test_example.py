@@ -5,10 +5,12 @@ from tests.test_docs import run_example
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.slow
 def test_the_example_runs_on_simulated_data():
     assert "180 rows, 18 levels of Subject" in run_example("sleepstudy")
 
 
+@pytest.mark.slow
 def test_the_example_prints_the_fit_of_lme4(reference):
     known = reference.expected("lmer")
     full, null = (known[name]["REML"]["logLik"] for name in ("sleepstudy", "sleepstudy_intercept"))

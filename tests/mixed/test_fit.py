@@ -58,6 +58,7 @@ STRUCTURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("random", STRUCTURES)
 def test_each_structure_gives_the_maximum_of_the_textbook_likelihood(random):
     reml, factors = len(random) % 2 == 0, STRUCTURES[random]
@@ -138,6 +139,7 @@ def test_float32_fits_crossed_factors_with_many_rows_in_a_level(rng):
     assert_allclose(list(fit.components.values()), np.sqrt(known), rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_groups(rng):
     Z = np.column_stack([np.ones(4), np.arange(4.0)])
     y = rng.normal(size=(10**5, 2)) @ Z.T + rng.normal(size=(10**5, 4))
@@ -146,6 +148,7 @@ def test_a_hundred_thousand_groups(rng):
     assert_allclose(fit.log_likelihood, dense.best_if_balanced(Z, y, True)[0], rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_nested_factors_are_not_held_to_the_limit_for_crossed_ones(rng):
     y = rng.normal(size=(3000, 1, 1)) + rng.normal(size=(3000, 3, 1)) + rng.normal(size=(3000, 3, 2))
     rows = np.arange(y.size)

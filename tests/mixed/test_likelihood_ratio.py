@@ -11,6 +11,7 @@ FRAME = dense.pupils()
 GROUPS, ONES = np.arange(30) // 5, np.ones(30)
 
 
+@pytest.mark.slow
 def test_a_variance_in_a_balanced_design_gets_the_exact_f_test(rng):
     y = 0.5 * rng.normal(size=(6, 1)) + rng.normal(size=(6, 5))
     full, known = jb.mixed.fit(ONES, y.ravel(), groups=GROUPS), stats.f_oneway(*y)
@@ -25,6 +26,7 @@ def test_a_variance_in_a_balanced_design_gets_the_exact_f_test(rng):
     assert (found.kind, found.n_resamples, found.exact) == ("REML", 4000, False)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_to_the_same_law_and_refuses_other_fits(rng, tmp_path):
     def law(y, groups=GROUPS, **options):
         fits = jb.regression.linear(ONES, y), jb.mixed.fit(ONES, y, groups=groups)

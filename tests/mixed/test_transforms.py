@@ -20,6 +20,7 @@ def readings(fit):
     return jnp.concatenate([jnp.ravel(part) for part in (*parts, *fit.random_effects.values())])
 
 
+@pytest.mark.slow
 def test_a_batch_of_fits_in_float32_under_jit_and_one_fails_alone():
     responses = np.stack([Y, LEVEL, np.where(SCHOOL == 0, np.nan, Y)]).astype(np.float32)
     fits = jax.jit(jax.vmap(lambda y: jb.mixed.fit(X, y, groups=SCHOOL, Z=X)))(responses)
@@ -44,6 +45,7 @@ def mixture(fit):
     return values @ np.cos(np.arange(len(values)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("Z", [None, *slow(X)], ids=["intercept", "slope"])
 def test_gradients_by_the_response_are_right_on_the_boundary_and_off_it(x64, rng, Z):
     assert_gradient(lambda y: mixture(jb.mixed.fit(X, y, groups=SCHOOL, Z=Z)), [Y, LEVEL], rng)

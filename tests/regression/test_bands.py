@@ -37,6 +37,7 @@ def test_prediction_limits_follow_the_skewness_of_the_errors(rng):
     assert_within(tuple(band), stats.expon.ppf(p), errors)
 
 
+@pytest.mark.slow
 def test_normal_errors_give_the_bands_of_student_and_of_working_and_hotelling():
     fit, angles = survival_fit(), np.linspace(-1.56, 1.56, 101)
     x = np.c_[np.ones(101), 620 + 416 * np.tan(angles)]  # nearly every direction that a line can take
@@ -61,6 +62,7 @@ def test_the_bands_of_a_nonlinear_fit_nest(scheme):
         assert (fit.prediction_interval(x, key=0).high > pointwise.high).all()
 
 
+@pytest.mark.slow
 def test_the_plot_shows_the_data_the_curve_and_the_band():
     name = r"$\frac{$"
     fit = linear({"one": np.ones(10), name: GROWTH["x"]}, GROWTH["y"])

@@ -45,6 +45,7 @@ def test_the_survival_table():
     assert np.corrcoef(LOG_SURVIVAL, LOG_SURVIVAL - left_out)[0, 1] == pytest.approx(0.747967, abs=1e-6)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.integers(1, 15), st.booleans())
 def test_weighted_fits_equal_statsmodels(seed, size, has_intercept):
     rng = np.random.default_rng(seed)
@@ -104,6 +105,7 @@ def test_collinear_columns_are_named(extra, message):
         linear(pd.DataFrame(np.c_[X, extra], columns=["one", "a", "b", "extra"]), Y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 14])
 def test_a_rank_deficient_resample_fails_alone(size, rng):
     x, y = np.c_[np.ones(60), np.arange(60) < 2, rng.normal(size=(60, size - 2))], rng.normal(size=60)
@@ -117,6 +119,7 @@ def test_a_rank_deficient_resample_fails_alone(size, rng):
     np.testing.assert_allclose(r.replicates[sound], [least_squares(x, y, w[b]) for b in sound], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_design_too_wide_for_its_products_gives_the_same_refits(monkeypatch):
     expected = linear(X, Y).bootstrap(key=0, n_resamples=50).replicates
     monkeypatch.setattr("jboot.regression._linear_model._MOST_PRODUCT_CELLS", 0)
@@ -150,6 +153,7 @@ def test_rows_that_are_missing_or_without_weight_are_left_out():
     np.testing.assert_allclose(found.replicates, expected.replicates)
 
 
+@pytest.mark.slow
 def test_gradients_by_the_design_and_by_a_zero_weight(x64):
     def slope(x, w):
         fit = linear(x, Y, weights=w)

@@ -20,6 +20,7 @@ def decay(**options):
     return linearizable("y ~ I(x**2)", DECAY, "reciprocal", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "start", "step", "expected"),
     [
@@ -42,6 +43,7 @@ def test_the_history(make, start, step, expected):
     assert (history.rss[step], history.relative_improvement[step]) == pytest.approx(expected[2:], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "start", "step", "at_zero", "refined"),
     [
@@ -58,6 +60,7 @@ def test_the_best_step_is_kept_and_starts_levenberg_marquardt(make, start, step,
     assert f"step {step} of 10" in repr(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transform", "forward", "weight"),
     [
@@ -72,6 +75,7 @@ def test_autodiff_finds_the_weight_of_any_transform(transform, forward, weight):
     np.testing.assert_allclose(fit.history.params[1], least_squares(x, forward(y), weight(y) * GROWTH["x"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "level", "expected", "tolerances"),
     [
@@ -86,6 +90,7 @@ def test_simulated_intervals_of_levenberg_marquardt(make, level, expected, toler
     assert (np.abs(np.array(found) - expected) <= tolerances).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "level", "expected", "tolerances"),
     [

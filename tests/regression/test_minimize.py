@@ -48,6 +48,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["logistic", *slow("poisson", "huber")])
 def test_smooth_fits_and_refits_equal_statsmodels(case):
     loss, y, peer = CASES[case]
@@ -80,6 +81,7 @@ def test_least_absolute_deviations_equal_statsmodels_and_a_linear_programme():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "x", [[-2, -1, -0.5, 0.5, 1, 2], [-2, -1, 0, 0, 1, 2]], ids=["complete", "quasi-complete"]
 )
@@ -136,6 +138,7 @@ def test_the_gradient_of_a_standard_error(x64):
     assert jax.jit(jax.grad(error))(COUNTS) @ HEAVY == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_misuse_is_named():
     with pytest.raises(ValueError, match="a value for each of the 80 rows"):
         minimize(lambda b, d: logistic(b, d).mean(), (X, BINARY), np.zeros(3))
@@ -155,6 +158,7 @@ def test_an_outlier_does_not_move_a_median(outlier, dtype, tolerance):
     assert minimize(lambda m, v: jnp.abs(v - m), values, 0.0).params == pytest.approx(5, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_with_kinks_converges():
     assert minimize(absolute, (X, X @ [1, 2, 3]), np.zeros(3)).params == pytest.approx([1, 2, 3])
 

@@ -32,6 +32,7 @@ def nist(reference, name):
     return entry, model, tuple(x), y if entry["response"] == "y" else np.log(y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NIST)
 def test_nist_from_both_starts_with_the_default_settings(name, reference):
     entry, model, x, y = nist(reference, name)
@@ -55,6 +56,7 @@ def test_refits_reach_the_answer_of_a_first_fit(name, reference):
         np.testing.assert_allclose((found - again.params) / fit.standard_error, 0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_that_stops_short_says_so():
     with pytest.warns(jb.ResamplingWarning, match="did not converge"):
         fit = growth_fit(max_steps=2)
@@ -65,6 +67,7 @@ def test_a_fit_that_stops_short_says_so():
         fit.bootstrap()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "status"),
     [
@@ -77,6 +80,7 @@ def test_a_hopeless_fit_names_the_cause(model, status):
         assert nonlinear(model, X, Y, np.ones(2)).status == status
 
 
+@pytest.mark.slow
 def test_the_growth_and_decay_tables():
     fit = growth_fit()
     assert (*fit.params, fit.rss) == pytest.approx((2.019852, 0.142649, 335.0784), abs=1e-5, rel=3e-7)
@@ -85,6 +89,7 @@ def test_the_growth_and_decay_tables():
     assert (fit.rss, fit.predict([0.0])[0]) == pytest.approx((19.0703, 51.683), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_weights_and_errors_equal_curve_fit():
     params, covariance = curve_fit(
         lambda x, a, b: np.exp(a + b * x), X, Y, (2, 0.1), np.sqrt(X), method="trf", **TIGHT
@@ -94,6 +99,7 @@ def test_weights_and_errors_equal_curve_fit():
     np.testing.assert_allclose(fit.covariance, covariance, 1e-6)
 
 
+@pytest.mark.slow
 def test_parameters_and_predictors_may_be_trees():
     def model(p, d):
         return p["scale"][0] * jnp.exp(p["rate"] * d["x"])
@@ -106,6 +112,7 @@ def test_parameters_and_predictors_may_be_trees():
     assert r.replicates["scale"][0].shape == (30,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "flat"),
     [
@@ -138,6 +145,7 @@ def hill(p, x):
 DOSES = np.array([0, 0.25, 1, 4, 16, 64])
 
 
+@pytest.mark.slow
 def test_a_nan_derivative_at_a_harmless_point_is_mended():
     x = DOSES[:5]
     fit = nonlinear(lambda p, x: 1 / (1 + (x / p[0]) ** p[1]), x, 1 / (1 + np.sqrt(x)), (1.5, 0.7))
@@ -157,6 +165,7 @@ def test_a_mended_derivative_is_right_in_refits_and_gradients(x64):
     assert_gradient(lambda y: nonlinear(hill, DOSES, y, fit.params).params[2], y)
 
 
+@pytest.mark.slow
 def test_runaway_refits_are_flagged():
     x, y = np.array([1.0, 2, 4, 8, 16]), np.array([1.1, 1.9, 4.2, 7.1, 12.5])
     fit = nonlinear(lambda p, x: p[0] * x / (p[1] + x), x, y, np.array([10.0, 10.0]))
@@ -231,6 +240,7 @@ def test_float32_fits_and_gradients():
     assert gradient @ jnp.asarray(Y) == pytest.approx(0, abs=1e-5)  # scaling y moves only b0
 
 
+@pytest.mark.slow
 def test_one_nan_data_set_fails_alone(rng, x64):
     y = Y + rng.normal(size=(300, 10))
     y[7, 2] = np.nan
@@ -288,6 +298,7 @@ def test_wide_models_take_the_lapack_route_to_the_same_answers(rng, x64):
     )
 
 
+@pytest.mark.slow
 def test_no_batch_of_lapack_calls_can_deadlock_a_vmapped_fit(x64):
     def both(y):
         loss = jb.regression.minimize(lambda b, d: (d[1] - b @ d[0].T) ** 2, (np.c_[X, X**2], y), np.ones(2))

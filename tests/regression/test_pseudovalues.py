@@ -47,6 +47,7 @@ def test_weighted_pseudovalues_are_those_of_refits():
     )
 
 
+@pytest.mark.slow
 def test_a_row_that_cannot_be_left_out_is_named():
     x = np.array([0.0, 0, 0, 1])
     with pytest.raises(ValueError, match="row 3 has leverage 1"):

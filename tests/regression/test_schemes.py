@@ -46,6 +46,7 @@ CLOSED_FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "covariance"), CLOSED_FORMS.values(), ids=CLOSED_FORMS)
 def test_each_scheme_has_its_closed_form_covariance(scheme, covariance):
     r = FIT.bootstrap(scheme, key=0, n_resamples=250_000)
@@ -53,6 +54,7 @@ def test_each_scheme_has_its_closed_form_covariance(scheme, covariance):
     assert_within(r.bias, 0, r.standard_error / 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "moments"),
     [
@@ -87,6 +89,7 @@ def test_pairs_equal_a_weighted_statistic_of_the_core(scheme):
     np.testing.assert_allclose(found.interval(n_inner=5), expected.interval(n_inner=5))
 
 
+@pytest.mark.slow
 def test_wild_studentizing_uses_each_refits_own_sandwich():
     r = FIT.bootstrap(Wild(clusters=CLUSTERS), key=0, n_resamples=99)
     refits = [linear(X, FIT.fitted + k * FIT.residuals, weights=W) for k in r.weights(slice(None))]
@@ -95,6 +98,7 @@ def test_wild_studentizing_uses_each_refits_own_sandwich():
     np.testing.assert_allclose(r.interval("studentized", 0.9), expected)
 
 
+@pytest.mark.slow
 def test_the_parametric_studentized_interval_is_students():
     fit = survival_fit()
     interval = fit.bootstrap("parametric", key=0, n_resamples=200_000).interval("studentized")
@@ -123,6 +127,7 @@ def test_residual_bca_of_a_slope_follows_the_studentized_interval(rng):
     assert_within(-3 * r.acceleration, cubes.mean(), stats.sem(cubes))
 
 
+@pytest.mark.slow
 def test_the_acceleration_of_many_pairs_comes_from_the_influence_function(rng):
     x, y = np.c_[np.ones(3000), rng.exponential(size=3000)], rng.exponential(size=3000)
     influence = np.linalg.pinv(x)[1] * (y - x @ least_squares(x, y))
@@ -131,6 +136,7 @@ def test_the_acceleration_of_many_pairs_comes_from_the_influence_function(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["pairs", "wild"])
 def test_nonlinear_refits_equal_scipy(scheme):
     fit, x = growth_fit(), GROWTH["x"]

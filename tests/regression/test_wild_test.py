@@ -28,6 +28,7 @@ def refitted(patterns, clusters, contrast, value):
     return (np.array([fit.params for fit in fits]) @ contrast - value) / errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "values", "count"),
     [("rademacher", [1, -1], 7), ("webb", np.sqrt([1, 0.5, 1.5] * 2) * np.repeat([1, -1], 3), 3)],
@@ -43,6 +44,7 @@ def test_exact_p_values_equal_refits_of_every_pattern(law, values, count):
         assert (test.exact, test.statistic, test.pvalue) == (True, pytest.approx(t[0]), is_extreme.mean())
 
 
+@pytest.mark.slow
 def test_random_patterns_estimate_the_exact_p_value():
     fit = linear(X, Y)
     exact, drawn = (
@@ -69,6 +71,7 @@ def test_rounding_noise_is_no_evidence():
         linear("y ~ C(c)", {"y": Y, "c": CLUSTERS}).wild_test(1, clusters="c")
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_under_jit_gives_nan(x64):
     def results(x):
         fit = linear(x, Y)

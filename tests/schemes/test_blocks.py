@@ -20,6 +20,7 @@ def mean_and_autocorrelation(x):
     return {"mean": x.mean(), "acf1": z[1:] @ z[:-1] / (z @ z)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ln_lynx", "lakehuron"])
 @pytest.mark.parametrize("kind", [CircularBlock, MovingBlock, StationaryBlock])
 def test_against_tsboot(name, kind, reference):
@@ -53,6 +54,7 @@ def test_stationary_blocks_end_by_chance_and_keep_rows_whole():
     assert_share((np.diff(first) % 50 != 1).sum(), 500 * 49, 0.4 * 49 / 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", [1e30, np.inf])
 def test_an_outlier_spoils_only_the_resamples_that_hold_it(odd):
     with uncautioned():
@@ -63,6 +65,7 @@ def test_an_outlier_spoils_only_the_resamples_that_hold_it(odd):
     np.testing.assert_allclose(r.replicates[w[:, 0] == 0], w[w[:, 0] == 0] @ A / 12)
 
 
+@pytest.mark.slow
 def test_studentizing_uses_the_order_drawn():
     def newey_west(x):
         z = x - x.mean()
@@ -80,6 +83,7 @@ def test_studentizing_uses_the_order_drawn():
             refused()
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_standard_error(x64):
     def error(x):
         return jb.bootstrap(x, jb.stats.mean, key=0, n_resamples=99, scheme=MovingBlock(5)).standard_error

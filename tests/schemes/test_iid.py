@@ -28,6 +28,7 @@ def run(statistic=jb.stats.mean, data=X, n_resamples=200, **scheme):
     return jb.bootstrap(data, statistic, key=0, n_resamples=n_resamples, scheme=IID(**scheme))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_weights_follow_the_design_and_give_the_replicates(scheme):
     r = run(**scheme)
@@ -43,6 +44,7 @@ def test_weights_follow_the_design_and_give_the_replicates(scheme):
         np.testing.assert_allclose(counts[:, first][:, strata == stratum].sum(1), (strata == stratum).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_every_form_of_a_statistic_gives_the_same_result(scheme):
     expected = run(**scheme)
@@ -53,6 +55,7 @@ def test_every_form_of_a_statistic_gives_the_same_result(scheme):
             np.testing.assert_allclose(r.acceleration, expected.acceleration)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_the_variance_of_a_total_has_its_closed_form(scheme):
     r = run(jb.weighted(lambda x, w: w @ x), n_resamples=40_000, **scheme)
@@ -133,6 +136,7 @@ def test_a_stratum_of_one_row_is_always_drawn(statistic):
     assert r.acceleration == pytest.approx(acceleration_of(np.array([1, 2, 4]) - 7 / 3))
 
 
+@pytest.mark.slow
 def test_independent_samples_take_their_own_labels():
     r = run(data=jb.Independent(X, X[:6]), clusters=jb.Independent(CLUSTERS, None))
     first, second = r.weights(slice(None))
@@ -140,6 +144,7 @@ def test_independent_samples_take_their_own_labels():
     assert (second.sum(1) == 6).all()
 
 
+@pytest.mark.slow
 def test_a_scheme_passes_through_jit(x64):
     def error(x, scheme):
         return jb.bootstrap(x, jb.stats.mean, key=0, n_resamples=200, scheme=scheme).standard_error

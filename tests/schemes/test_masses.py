@@ -33,6 +33,7 @@ def test_the_exact_variance_of_the_mean():
     assert jb.bootstrap(A, jb.stats.mean, scheme=Exact()).covariance == pytest.approx(1.944444, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_exact_law_of_a_mean_is_a_convolution():
     r = jb.bootstrap(A[:10], jb.stats.mean, scheme=Exact())
     assert r.n_resamples == 92_378
@@ -79,6 +80,7 @@ def test_a_tail_by_importance_resampling(tilted):
     assert exact * (1 - exact) / terms.var() == pytest.approx(17, abs=1)
 
 
+@pytest.mark.slow
 def test_every_summary_honours_the_masses(tilted):
     x = A + np.sqrt(np.arange(12))  # off the lattice, so that a limit's error is not a whole step
     runs = [
@@ -98,6 +100,7 @@ def test_every_summary_honours_the_masses(tilted):
     )
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_errors_of_importance_resampling_are_true(tilted):
     x, found, claimed = A + np.sqrt(np.arange(12)), [], []
     for key in range(200):
@@ -109,6 +112,7 @@ def test_the_monte_carlo_errors_of_importance_resampling_are_true(tilted):
     assert_within(np.std(found) / np.mean(claimed), 1, 400**-0.5)
 
 
+@pytest.mark.slow
 def test_importance_resampling_extends_and_passes_through_jit(x64):
     def run(x, count):
         return jb.bootstrap(x, plain_mean, key=1, n_resamples=count, scheme=Importance(20 + A))
@@ -125,6 +129,7 @@ def test_uneven_weights_warn_and_never_give_a_pvalue_of_zero():
     assert r.null_test(-1, "less").pvalue == 1 / 1000
 
 
+@pytest.mark.slow
 def test_failures_are_reported_by_their_probability():
     with pytest.warns(jb.ResamplingWarning, match=r"Their probability is 1\.56%"):
         jb.bootstrap(A[:4], jb.stats.skewness, scheme=Exact())

@@ -26,6 +26,7 @@ def draw(n, count, *, for_weights=False, padded=False):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "for_weights"), CASES)
 def test_the_law_is_multinomial(n, for_weights, either_x64):
     count = min(200_000, max(24, 8_000_000 // n))
@@ -68,6 +69,7 @@ def test_whole_count_vectors_have_their_exact_chances(either_x64):
     assert stats.chisquare(list(seen.values()), chances * 200_000).pvalue > RARE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [5, 1001, 40_001, 65_535, 65_537])
 @pytest.mark.parametrize("for_weights", [False, True])
 def test_neither_padding_nor_x64_changes_a_draw(n, for_weights):
@@ -84,6 +86,7 @@ def test_the_top_up_always_has_room(n):
     assert total.sf(n) + total.cdf(n - 18 * np.sqrt(n)) < 1e-18
 
 
+@pytest.mark.slow
 def test_picks_made_from_counts_give_those_counts_back():
     plan = Plan(np.int32(40_001), 40_001).for_weights().padded()
     resamples = plan.draw(jax.numpy.asarray(derive(key_words(0), 0, np.arange(2))))

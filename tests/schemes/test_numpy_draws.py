@@ -74,6 +74,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
 def test_numpy_draws_what_the_compiled_sampler_does(run, monkeypatch, compilations):
     with uncautioned():

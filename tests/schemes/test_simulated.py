@@ -15,6 +15,7 @@ from tests.helpers import MEANS, RARE, A, assert_share, assert_within, exponenti
 TEN = np.linspace(0.1, 1.9, 10)
 
 
+@pytest.mark.slow
 def test_the_limits_of_an_exponential_mean():
     scheme = Parametric(exponential, score=lambda x: (x - 1).sum())
     r = jb.bootstrap(TEN, jb.stats.mean, key=0, n_resamples=10**5, scheme=scheme)
@@ -32,6 +33,7 @@ def test_the_limits_of_an_exponential_mean():
         r.weights(0)
 
 
+@pytest.mark.slow
 def test_the_rate_of_an_exponential_law():
     x = np.linspace(0.5, 1.5, 100) / 2.91
     r = jb.bootstrap(x, lambda d: 1 / d.mean(), key=0, n_resamples=2000, scheme=Parametric(exponential))
@@ -62,6 +64,7 @@ def test_the_coverage_of_symmetric_intervals(simulate, law, coverage, rng):
     assert_share(int(((low < 1) & (high > 1)).sum()), 2000, coverage)
 
 
+@pytest.mark.slow
 def test_every_engine_sees_the_same_simulated_data():
     runs = [
         jb.bootstrap(TEN, f, key=0, n_resamples=20, scheme=Parametric(exponential)) for f in MEANS.values()
@@ -70,6 +73,7 @@ def test_every_engine_sees_the_same_simulated_data():
         np.testing.assert_allclose(r.replicates, runs[0].replicates)
 
 
+@pytest.mark.slow
 def test_simulated_data_are_studentized_by_their_own_influences():
     r = jb.bootstrap(TEN, jb.stats.mean, key=0, n_resamples=99, scheme=Parametric(exponential))
     np.testing.assert_allclose(
@@ -105,12 +109,14 @@ def test_a_misspelt_column_is_not_dropped():
         jb.bootstrap((A, {"z": A}), jb.stats.mean, scheme=scheme)
 
 
+@pytest.mark.slow
 def test_whole_numbers_are_widened_to_hold_what_is_simulated():
     scheme = Parametric(lambda key, x: x.astype(float) + jax.random.uniform(key, x.shape))
     r = jb.bootstrap([1, 2, 3], lambda x: x[0], key=0, n_resamples=999, scheme=scheme)
     assert stats.kstest(r.replicates - 1, "uniform").pvalue > RARE
 
 
+@pytest.mark.slow
 def test_the_gradient_by_a_simulators_parameter(x64):
     def error(scale):
         scheme = Parametric(lambda key, x: scale * exponential(key, x))
@@ -151,6 +157,7 @@ def test_a_group_without_spread_is_named():
         jb.bootstrap([1.0, 2, 3, 3], jb.stats.mean, scheme=Semiparametric(groups=list("aabb")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shrink", [True, False])
 def test_smoothing_keeps_the_shape_of_the_covariance(shrink):
     x = np.c_[A, np.sqrt(A) + A % 2]
@@ -171,6 +178,7 @@ def test_smoothing_does_not_move_an_interval_off_a_skewed_median(rng, compilatio
     assert len(compilations) < 10
 
 
+@pytest.mark.slow
 def test_the_sieve_has_the_long_run_variance_of_its_fit(rng):
     x = 50 + signal.lfilter([1], [1, -0.9, 0.4], rng.normal(size=400))
     r = jb.bootstrap(x, jb.stats.mean, key=0, n_resamples=3000, scheme=Sieve())
@@ -181,6 +189,7 @@ def test_the_sieve_has_the_long_run_variance_of_its_fit(rng):
     assert_within(r.standard_error, expected, r.monte_carlo_error)
 
 
+@pytest.mark.slow
 def test_a_vector_sieve_keeps_which_series_leads(rng):
     noise = rng.normal(size=(301, 2))
     x = np.c_[noise[1:, 0], noise[:-1, 0] + noise[1:, 1] / 2]

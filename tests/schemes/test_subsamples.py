@@ -48,6 +48,7 @@ def test_a_rate_of_n_mends_the_maximum():
     assert same.standard_error == pytest.approx(r.standard_error)
 
 
+@pytest.mark.slow
 def test_studentizing_divides_by_the_subsamples_own_error():
     r = jb.bootstrap(
         A + np.sqrt(np.arange(12)),

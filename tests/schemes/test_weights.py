@@ -49,6 +49,7 @@ def test_bayesian_strata_keep_their_weight():
     np.testing.assert_allclose(w @ np.eye(3)[STRATA], 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strata", [None, STRATA], ids=["whole", "strata"])
 def test_balanced_resamples_use_each_row_equally(strata):
     r = jb.bootstrap(A, jb.stats.mean, key=0, scheme=Balanced(strata=strata))
@@ -114,6 +115,7 @@ class Indices:
         return jnp.full(n, start) + jnp.where(uniform < self.chance, self.beyond, 0)
 
 
+@pytest.mark.slow
 def test_a_users_indices_and_weights_get_each_replicates_key():
     class Weights:
         def weights(self, key, n):

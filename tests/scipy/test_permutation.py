@@ -97,7 +97,7 @@ def test_a_traced_statistic_has_the_hosts_null_distribution_and_scipys_pvalue(ki
     monkeypatch.setattr(gateway, "_LARGE_JOB", 0)
     calls.clear()
     traced = permutation_test(data, statistic, **options)
-    assert calls.count(np.ndarray) == 3  # the data twice, and one probe
+    assert calls.count(np.ndarray) == 2  # the data, and the audit's one batch
     assert_allclose(traced.null_distribution, on_host.null_distribution, atol=1e-12)
     assert traced.pvalue == (1 + (traced.null_distribution <= traced.statistic).sum()) / 1000
     with np.errstate(over="ignore"):  # SciPy 1.15 counts the pairings in floats

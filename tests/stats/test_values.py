@@ -65,6 +65,7 @@ def peer(statistic, x):
         return PEERS[statistic](x)
 
 
+@pytest.mark.slow
 @each_statistic
 @given(weighted_rows.filter(lambda rows: sum(row[2] for row in rows) >= 2))
 def test_integer_weights_equal_the_expanded_sample(statistic, rows):
@@ -73,6 +74,7 @@ def test_integer_weights_equal_the_expanded_sample(statistic, rows):
         np.testing.assert_allclose(statistic(x, weights), peer(statistic, expanded(x, w)), 1e-8, 1e-10)
 
 
+@pytest.mark.slow
 @each_statistic
 def test_compiled_replicates_and_jackknife_equal_the_peer(statistic, rng):
     x = suited(statistic, rng.normal(0.3, size=(37, 2)).round(1))
@@ -85,6 +87,7 @@ def test_compiled_replicates_and_jackknife_equal_the_peer(statistic, rng):
     np.testing.assert_allclose(r.acceleration, (u**3).sum(0) / (6 * (u**2).sum(0) ** 1.5 + 1e-300), atol=1e-8)
 
 
+@pytest.mark.slow
 @each_statistic
 def test_traced_calls_equal_untraced_ones(statistic, rng, x64):
     x, w = suited(statistic, rng.normal(0.3, size=(21, 2))), rng.uniform(0, 2, 21)
@@ -116,12 +119,14 @@ def test_a_nan_spoils_just_the_resamples_that_hold_it(statistic, rng):
     np.testing.assert_array_equal(r.status != 0, r.weights(slice(None))[:, 5] > 0)
 
 
+@pytest.mark.slow
 @each_statistic
 def test_the_gradient_by_a_zero_weight_is_finite(statistic, rng, x64):
     x, w = suited(statistic, rng.normal(0.3, size=(21, 2))), jnp.ones(21).at[3].set(0)
     assert np.isfinite(jax.jit(jax.grad(lambda w: statistic(x, w).sum()))(w)).all()
 
 
+@pytest.mark.slow
 def test_more_columns_give_matrices(rng):
     x = rng.normal(size=(30, 3)).round(1)
     for statistic, expected in [

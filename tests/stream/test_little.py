@@ -76,6 +76,7 @@ def test_a_median_has_its_asymptotic_error():
     )
 
 
+@pytest.mark.slow
 def test_a_users_statistic_sees_weights_that_add_up_to_n():
     @jb.weighted
     def totals(data, w):
@@ -87,6 +88,7 @@ def test_a_users_statistic_sees_weights_that_add_up_to_n():
     assert_allclose(result.replicates["y"], N * little().replicates, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_only_the_subsets_are_read(tmp_path):
     class Watched(np.memmap):
         def __getitem__(self, rows):

@@ -105,6 +105,7 @@ def row_weights(**options):
     return jb.stream.accumulate(chunk, each, key=0, n_resamples=3000, **options).bootstrap().replicates
 
 
+@pytest.mark.slow
 def test_rows_past_32_bits_parts_and_wide_ids_have_independent_poisson_weights():
     across = row_weights(start=2**32 - 5)
     assert_array_equal(across[:, 5:], row_weights(start=2**32)[:, :6])

@@ -13,6 +13,7 @@ NOISE = np.random.default_rng(0).normal(size=400)
 SERIES = 1000 + signal.lfilter([1], [1, -0.9, 0.4], NOISE)
 
 
+@pytest.mark.slow
 def test_an_autoregression_against_statsmodels():
     fit, theirs = autoregression(SERIES, 2), AutoReg(SERIES, 2).fit()
     np.testing.assert_allclose(np.hstack(list(fit.params.values())), theirs.params, rtol=1e-8)
@@ -29,6 +30,7 @@ def test_an_autoregression_against_statsmodels():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("recursive", "start"), [(True, "observed"), (True, "zeros"), (False, "observed")])
 def test_a_wild_refit_by_its_definition(recursive, start):
     fit = autoregression(SERIES, 2)
@@ -80,6 +82,7 @@ def test_an_arma_fit_and_its_bootstrap():
         fit.bootstrap("wild", recursive=False)
 
 
+@pytest.mark.slow
 def test_intervals_are_studentized():
     r = autoregression(SERIES, 2).bootstrap(key=0, n_resamples=999)
     assert "Recursive residual bootstrap of 398 rows" in repr(r)
@@ -94,6 +97,7 @@ def test_intervals_are_studentized():
     assert steps.interval().method == "basic"
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_standard_error(x64):
     def error(x):
         return autoregression(x).bootstrap(key=0, n_resamples=20).standard_error["ar"][0]

@@ -48,6 +48,7 @@ def test_the_formula_ends_at_its_pole():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_marked", "boundary", "support", "z0", "acceleration", "level"),
     [
@@ -72,6 +73,7 @@ def test_every_step_on_a_binomial_boundary(n_marked, boundary, support, z0, acce
     assert_within(found.acceleration, acceleration / (1 + 0.2 / s) ** 1.5, error)
 
 
+@pytest.mark.slow
 def test_the_published_acceleration_is_the_mean_over_resamples_that_lack_the_clade():
     found = threshold_case(16, 0.105, 2000).corrected(PAIR, n_boundary=64, n_resamples=64)
     weights = site_weights(100, 2000)

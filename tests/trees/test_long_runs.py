@@ -103,6 +103,7 @@ def test_a_checkpoint_beyond_memory_is_refused_at_once(path):
     assert not path.exists()
 
 
+@pytest.mark.slow
 def test_the_mesh_and_the_batch_size_change_no_count(path):
     shared = functools.partial(run, FIVE, mesh=jax.make_mesh((3,), ("b",)), batch_size=7)
     assert counts(shared()) == counts(shared(checkpoint=path)) == counts(run(FIVE))

@@ -25,6 +25,7 @@ def test_the_fit_of_pvclusts_own_counts(reference):
         assert [fit.distance, fit.curvature, fit.fit_pvalue] == pytest.approx(curve, 1e-9, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_states_against_pvclust(reference):
     case = reference.expected("pvclust_mc")["state_x77"]
     states = pd.read_csv(reference.root / "data" / "state_x77.csv")

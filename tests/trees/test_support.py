@@ -32,6 +32,7 @@ from tests.trees.cases import (
 run = functools.partial(jb.trees.support, distance="raw", key=0, n_resamples=500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "distance", "deletion"),
     [
@@ -61,12 +62,14 @@ def assert_one_at_a_time(data, scheme, count=64, **options):
     assert len(set(seen.values())) > 3
 
 
+@pytest.mark.slow
 def test_many_taxa_in_blocks_of_pairs_equal_single_trees(rng, monkeypatch):
     monkeypatch.setattr(_patterns, "_BLOCK_CELLS", 2**13)
     x = np.where(rng.random((67, 40)) < 0.02, np.nan, rng.normal(size=(67, 40)))
     assert_one_at_a_time(x, None, 16, **NUMBERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scheme",
     [
@@ -90,6 +93,7 @@ def test_the_posterior_and_the_proportion_against_their_exact_laws():
     assert_share(4000 * run(THREE, **options).of(["a", "b"]), 4000, law.sf(4) + law.pmf(4) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nj", *slow("average")])
 def test_identical_sequences_support_nothing(method):
     found = run(dict.fromkeys("abcde", "ACGTACGT"), method=method)
@@ -114,6 +118,7 @@ def test_splits_have_no_root_and_no_order():
         assert found.of(["a"]) == found.of(list("abcd")) == found.of(list("abcde")) == 1
 
 
+@pytest.mark.slow
 def test_saturated_replicates_fail_alone_and_are_counted():
     with pytest.warns(jb.ResamplingWarning, match="of 4,000 resamples have no tree.*saturated") as caught:
         found = run(SATURATED, distance="jc69", n_resamples=4000)

@@ -27,6 +27,7 @@ def test_linkage_equals_scipys(method, seed, n_taxa, scale):
     np.testing.assert_allclose(found, hierarchy.linkage(x, method), rtol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "n_taxa"), [*((method, 9) for method in LINKAGES[:3]), ("ward", 35)])
 def test_a_compiled_batch_of_linkages_equals_scipys(x64, rng, method, n_taxa):
     points = rng.normal(size=(20, n_taxa, 3))
