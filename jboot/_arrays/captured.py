@@ -1,8 +1,11 @@
 """Digests of a function's code, and of the values that it captures, as far as those can be read."""
 
+import datetime
+import enum
 import functools
 import hashlib
 import numbers
+import re
 import sys
 import sysconfig
 import types
@@ -20,6 +23,8 @@ from jboot._arrays.tables import as_table
 
 _MOST_DEPTH = 12
 _MOST_VALUES = 10_000
+_SLOT = types.MemberDescriptorType
+_PLAIN_VALUES = datetime.date, datetime.time, datetime.timedelta, enum.Enum, range, slice, re.Pattern
 
 
 def function_digests(function: Any, name: str) -> dict[str, str]:
@@ -58,10 +63,17 @@ def _members(value: Any) -> Iterator[tuple[Any, Any]]:
         yield from ((key, member) for key, member in value.items() if _is_scalar(key))
     elif isinstance(value, list | tuple):
         yield from [("length", len(value)), *enumerate(value)]
-    elif not isinstance(value, type | types.ModuleType) and not _is_plumbing(value):
-        yield from getattr(value, "__dict__", {}).items()
-        if callable(value):
-            yield "__call__", type(value).__call__
+    elif isinstance(value, type):
+        own = (base for base in reversed(value.__mro__) if _is_users(sys.modules.get(base.__module__)))
+        yield from ((k, v) for base in own for k, v in vars(base).items() if k == "__call__" or k[:2] != "__")
+    elif isinstance(value, property):
+        yield "function", value.fget
+    elif _is_plumbing(value):
+        yield from [("function", value.__wrapped__)] if hasattr(type(value), "cache_info") else ()
+    else:
+        slots = (k for base in type(value).__mro__ for k, v in vars(base).items() if type(v) is _SLOT)
+        yield from ((name, getattr(value, name, None)) for name in slots if name[:2] != "__")
+        yield from [*getattr(value, "__dict__", {}).items(), ("class", type(value))]
 
 
 def _variables(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
@@ -76,8 +88,18 @@ def _variables(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
         return
     yield from zip(code.co_varnames[code.co_argcount - len(defaults) :], defaults, strict=False)
     yield from (function.__kwdefaults__ or {}).items()
-    used = dict.fromkeys(name for own in _code_objects(code) for name in own.co_names)
-    yield from ((name, function.__globals__[name]) for name in used if name in function.__globals__)
+    used = {name for own in _code_objects(code) for name in own.co_names}
+    for name in sorted(used & function.__globals__.keys()):
+        value = function.__globals__[name]
+        if not isinstance(value, types.ModuleType):
+            yield name, value
+        elif _is_users(value):  # a module of settings or helpers
+            yield from ((f"{name}.{own}", vars(value)[own]) for own in sorted(used & vars(value).keys()))
+
+
+def _is_users(module: types.ModuleType | None) -> bool:
+    file = getattr(module, "__file__", None)
+    return not _is_installed(file) if file else getattr(module, "__name__", "__main__") == "__main__"
 
 
 def _is_plumbing(value: Any) -> bool:
@@ -114,7 +136,7 @@ def _code_digest(function: types.FunctionType) -> str:
 
 
 def _is_scalar(value: Any) -> bool:
-    return value is None or isinstance(value, numbers.Number | str | bytes | np.generic)
+    return value is None or isinstance(value, (numbers.Number, str, bytes, np.generic, *_PLAIN_VALUES))
 
 
 def _is_literal(value: Any, depth: int = _MOST_DEPTH) -> bool:
@@ -125,10 +147,14 @@ def _is_literal(value: Any, depth: int = _MOST_DEPTH) -> bool:
 
 def _data_digest(value: Any) -> str | None:
     """`None` for what is not data: a function, an object, or a container of such."""
-    if _is_literal(value):
+    if isinstance(value, int):
+        content = hex(value).encode()
+    elif _is_literal(value):
         content = repr(sorted(map(repr, value)) if isinstance(value, set | frozenset) else value).encode()
     elif isinstance(value, np.ufunc | types.BuiltinFunctionType):
         content = value.__name__.encode()
+    elif type(value).__module__.startswith("polars.expr"):
+        content = str(value).encode()
     elif isinstance(value, jax.Array):
         content = bytes_of(value)
     elif isinstance(value, np.ndarray):

@@ -8,13 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jboot import stats
-from jboot._arrays.checks import required_arguments
 from jboot._arrays.libraries import NUMPY, is_numeric
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_traced_floats
 from jboot._arrays.tracing import Traced
-from jboot._arrays.trees import Layout, flatten, has_half_precision
+from jboot._arrays.trees import Layout, flatten
 from jboot._engine import gateway
 from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays
 from jboot._engine.cluster_labels import choose_labels
@@ -32,28 +30,31 @@ from jboot._engine.programs import (
 )
 from jboot._engine.simulators import ready_plans
 from jboot._engine.sources import Source
+from jboot._engine.statistic_checks import (
+    builtin_twin,
+    check_order_is_known,
+    check_statistic,
+    warn_of_half_precision,
+)
 from jboot._engine.traces import Columns, check_same_layout, trace_flat, trace_statistic, with_rows
-from jboot._status import warn
 from jboot._unstable import eval_context
 from jboot.stats._builtin import Builtin
-from jboot.stats._recognise import recognise
-from jboot.stats._weighted import is_weighted, name_of
+from jboot.stats._weighted import is_weighted
 
 
 def bind(statistic: Any, setting: Setting) -> Problem:
     """The statistic of a run, which decides how its resamples are best drawn."""
-    if is_weighted(_builtin_twin(statistic, setting) or statistic):
+    if is_weighted(builtin_twin(statistic, setting) or statistic):
         setting = dataclasses.replace(setting, plans=tuple(plan.for_weights() for plan in setting.plans))
     return bind_as_drawn(statistic, setting, "statistic")
 
 
 def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
     """A statistic of the very resamples that `setting` gives. `argument` is its name in messages."""
-    statistic = _builtin_twin(statistic, setting) or statistic
-    _check(statistic, setting, argument)
+    statistic = builtin_twin(statistic, setting) or statistic
+    check_statistic(statistic, setting, argument)
     problem = _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
-    if _is_rounded_to_half(problem):
-        warn([_HALF_PRECISION.format(argument)])
+    warn_of_half_precision(problem, argument)
     return problem
 
 
@@ -165,7 +166,7 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
 def _bind_builtin(statistic: Builtin, setting: Setting, precision: Precision) -> Problem:
     """Like the two that follow, it leaves the estimate of a compiled program to `_bind`."""
     if statistic._is_ordered:
-        _check_order_is_known(statistic, setting)
+        check_order_is_known(statistic, setting)
     if setting.pace.engine == "host":
         return _bind_weighted(statistic, setting, precision)
     recipe = statistic._recipe(setting.samples, precision, setting.independent)
@@ -201,10 +202,10 @@ def _bind_weighted(statistic: Any, setting: Setting, precision: Precision) -> Pr
 def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Problem:
     """On known data it is bound to the host, and each evaluation asks the gate whether to compile it."""
     of_tuples = OfTuples(statistic, setting.independent)
-    samples = setting.samples if is_traced(setting.samples) else choose_index(of_tuples, setting.samples)
+    samples, warnings = choose_index(of_tuples, setting.samples, setting.plans[0])
     labeling = choose_labels(of_tuples, samples, setting.plans, setting.relabel)
     setting = dataclasses.replace(
-        setting, samples=labeling.samples, remarks=labeling.remarks, warnings=labeling.warnings
+        setting, samples=labeling.samples, remarks=labeling.remarks, warnings=warnings + labeling.warnings
     )
     gate = Gate(setting.pace.engine, obstacle=_obstacle(setting))
 
@@ -298,71 +299,7 @@ def _builtin_of_data(
     return layout.structure.build(layout.split(np.asarray(flat)))
 
 
-def _is_rounded_to_half(problem: Problem) -> bool:
-    """Whether the statistic returns 16-bit floats, or a Python float that was one."""
-    if problem.layout.is_half or is_weighted(problem.statistic) or is_traced(problem.estimate):
-        return problem.layout.is_half
-    columns = (column.values for sample in problem.setting.samples for column in sample.columns())
-    types = {values.dtype for values in columns if has_half_precision([values])}
-    with np.errstate(over="ignore"):
-        return any(np.array_equal(problem.estimate.astype(dtype), problem.estimate) for dtype in types)
-
-
-_HALF_PRECISION = (
-    "The {} computes in half precision, which rounds its values to two or three digits and spoils their "
-    "standard error. Cast the data to float32 first."
-)
 _LABELS_UNKNOWN = (
     "Under jit, vmap or grad, jboot cannot tell whether the statistic groups by the cluster labels or reads "
     "their values, and gave each copy of a cluster a label of its own. Pass relabel=True or relabel=False."
 )
-
-
-def _check_order_is_known(statistic: Builtin, setting: Setting) -> None:
-    for sample in setting.samples:
-        keys = list(map(str, sample.structure.keys))
-        if sample.structure.kind is dict and len(keys) > 1 and keys == sorted(keys) and is_traced(sample):
-            raise TypeError(
-                f"{name_of(statistic)} depends on the order of the columns, but jit, vmap and grad sort a "
-                "dict by its keys; pass a tuple"
-            )
-
-
-def _builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
-    """`np.mean` and its like, where each sample is one column: on more, they mean something else."""
-    if setting.pace.engine == "host":
-        return None
-    if isinstance(twin := getattr(statistic, "_builtin", None), Builtin):  # a difference of them
-        parts = [part for sample in setting.samples for part in sample.parts]
-        paired = len(setting.samples) == 1 or all(s.structure.kind is None for s in setting.samples)
-        return twin if paired and len(parts) == 2 and all(part.is_column for part in parts) else None
-    sample = setting.samples[0]
-    is_column = not setting.independent and sample.structure.kind is None and sample.parts[0].is_column
-    return recognise(statistic) if is_column else None
-
-
-def _check(statistic: Any, setting: Setting, argument: str) -> None:
-    if not callable(statistic):
-        raise TypeError(f"{argument} must be a function, such as jb.stats.mean, got {statistic!r}")
-    if any(statistic is maker for maker in (stats.quantile, stats.trimmed_mean, stats.difference)):
-        raise TypeError(
-            f"jb.stats.{name_of(statistic)} makes a statistic, so call it with its argument first"
-        )
-    if is_weighted(statistic):
-        return
-    has_weights = any(plan.sampling_weights is not None for plan in setting.plans)
-    if has_weights or setting.traits.rows is None:
-        whose = "sampling weights" if has_weights else "the weights of this scheme"
-        raise ValueError(
-            f"{whose} need a weighted {argument}, as a plain one sees only rows; "
-            "use one from jb.stats, or write f(data, w) and mark it @jb.weighted"
-        )
-    required = required_arguments(statistic)
-    if "axis" in required[1:]:
-        raise TypeError(f"{argument} is called on one resample at a time, so it needs no axis argument")
-    if len(required) > 1:
-        raise TypeError(
-            f"{argument} {name_of(statistic)}({', '.join(required)}) would be called with the data alone; "
-            "if it takes weights, mark it @jb.weighted, and if it takes several arrays, "
-            "unpack them: lambda data: f(*data)"
-        )

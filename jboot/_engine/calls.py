@@ -55,8 +55,22 @@ def same_values(first: np.ndarray | None, second: np.ndarray | None, allowance: 
     """Whether two trial calls both failed, or differ by no more than rounding and the allowance."""
     if first is None or second is None or first.shape != second.shape:
         return first is second
-    rounding = float(np.finfo(second.dtype).eps) ** 0.75
-    return bool(np.isclose(first, second, rounding, allowance, equal_nan=True).all())
+    eps, largest = float(np.finfo(second.dtype).eps), np.abs(second[np.isfinite(second)]).max(initial=0)
+    # A value such as a mean of residuals is nothing but the rounding of the others.
+    allowance = (allowance if np.shape(allowance) == second.shape else 0) + 100 * eps * largest
+    return bool(np.isclose(first, second, eps**0.75, allowance, equal_nan=True).all())
+
+
+def own_noise(call: Callable[[], np.ndarray | None]) -> tuple[np.ndarray | None, Array]:
+    """A trial call's value, and an allowance for how much a random function differs from itself."""
+    first = call()
+    if first is None or same_values(call(), first):
+        return first, 0
+    others = [
+        value for value in (call() for _ in range(8)) if value is not None and value.shape == first.shape
+    ]
+    with np.errstate(invalid="ignore"):
+        return first, 4 * np.nan_to_num(np.ptp([first, *others], axis=0), posinf=0)
 
 
 CHANGED = (

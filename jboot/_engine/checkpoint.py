@@ -161,7 +161,7 @@ def _stored(
                 raise _foreign(path, f"it differs in its {' and '.join(differing)}")
             stored = header.get("functions", {})
             if changed := [name for name, own in captured.items() if stored.get(name, own) != own]:
-                raise _foreign(path, f"{', '.join(changed[:4])} has changed, so {_OTHER_ORIGIN}")
+                raise _foreign(path, f"{changed[0]} has changed, so {_OTHER_ORIGIN}")
     except (OSError, ValueError) as refusal:
         error = refusal
     _refuse_together(error, pace)

@@ -15,10 +15,10 @@ from jboot._arrays.labels import encode
 from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import is_traced
 from jboot._arrays.samples import Column, Sample
-from jboot._engine.calls import same_values, try_call
+from jboot._engine.calls import own_noise, same_values, try_call
 from jboot.schemes._plan import Groups, Plan
 
-_RENAMINGS, _MERGERS = 4, 3
+_RENAMINGS, _MERGERS, _COPIES = 4, 3, 8
 _SHARE_OF_SPREAD = 1e-3
 
 
@@ -53,6 +53,9 @@ def choose_labels(
                     relabeled.append(column)
                 else:
                     warnings.append(_MERGED.format(column.description))
+            sees_labels = named or sample.index_choice is not None
+            if sees_labels and not (relabeled or warnings) and trial.ignores_copies():
+                warnings.append(_IGNORED)
         if relabel and not relabeled:
             raise ValueError(f"relabel=True needs clusters to be the name of a column of {sample.name}")
         chosen[number] = dataclasses.replace(sample, relabeled=tuple(c.address for c in relabeled))
@@ -67,6 +70,11 @@ _MERGED = (
     "The statistic groups by {}, whose labels are nested in the clusters, so it merges the copies of a "
     "cluster that is drawn twice, and the standard error is wrong. Group by the cluster's column as well."
 )
+_IGNORED = (
+    "The statistic merges the copies of a cluster that is drawn twice, so the standard error is too small. "
+    "If it needs the true labels as well as groups, give it two columns of the data: one that it only "
+    "groups by, and one that it only reads."
+)
 
 
 class _Trial:
@@ -75,13 +83,13 @@ class _Trial:
     def __init__(self, call: Callable[..., np.ndarray | None], sample: Sample, clusters: Groups) -> None:
         self._call, self._sample, self._clusters = call, sample, clusters
         self._every, self._random = np.arange(len(sample)), np.random.default_rng(0)
-        self._on_sample = call(self._every)
+        self._on_sample, self._noise = own_noise(lambda: call(self._every))
 
     @classmethod
     def of(
         cls, statistic: Callable[..., Any], samples: Sequence[Sample], number: int, clusters: Groups
     ) -> "_Trial | None":
-        """`None` if calls can show nothing: the statistic is traced, fails, or draws random numbers."""
+        """`None` if calls can show nothing: the statistic is traced, or fails."""
 
         def call(*how: Any) -> np.ndarray | None:
             each = (s.take(*how) if i == number else s.take(np.arange(len(s))) for i, s in enumerate(samples))
@@ -90,8 +98,7 @@ class _Trial:
         if is_traced(samples):
             return None
         trial = cls(call, samples[number], clusters)
-        is_usable = trial._on_sample is not None and same_values(trial._on_sample, call(trial._every))
-        return trial if is_usable else None
+        return None if trial._on_sample is None else trial
 
     def unnamed_identifiers(self, named: Sequence[Column]) -> Iterator[tuple[Column, bool]]:
         """Other columns by which the statistic tells clusters apart, and if they match one to one."""
@@ -120,7 +127,7 @@ class _Trial:
         on_some = self._call(some)
         if not is_named and (on_some is None or not np.isfinite(on_some).any()):
             return True  # a column that the scheme does not name is changed only on evidence
-        allowance = _SHARE_OF_SPREAD * _distance(on_some, self._on_sample)
+        allowance = self._noise + _SHARE_OF_SPREAD * _distance(on_some, self._on_sample)
         trials = (self._every, self._on_sample, np.arange(len(first_rows))), (some, on_some, movable)
         for _ in range(_RENAMINGS):
             for rows, wanted, moved in trials:
@@ -132,6 +139,24 @@ class _Trial:
                     return True
         return False
 
+    def ignores_copies(self) -> bool:
+        """Whether some value rests on all the clusters, but not on how many copies of each there are."""
+        wanted: Any = self._on_sample
+        is_ignored = np.ones(len(wanted), bool)
+
+        def is_unchanged(rows: np.ndarray) -> np.ndarray:
+            if (value := self._call(rows)) is None or value.shape != wanted.shape:
+                return np.zeros(len(wanted), bool)
+            return np.isclose(value, wanted, np.finfo(wanted.dtype).eps ** 0.75, 0)
+
+        for _ in range(_MERGERS):
+            is_once = self._some_clusters()[self._clusters.of_item]
+            is_ignored &= is_unchanged(self._every.repeat(np.where(is_once, 1, _COPIES)))
+            if not is_ignored.any():
+                return False
+            is_ignored &= ~is_unchanged(self._every[is_once]) & ~is_unchanged(self._every[~is_once])
+        return bool(is_ignored.any())
+
     def _groups_by(self, column: Column) -> bool:
         """Whether the statistic changes when some clusters share their labels, as copies would."""
         codes, first_rows = _codes(column)
@@ -141,7 +166,9 @@ class _Trial:
         for _ in range(_MERGERS):
             is_merged = self._some_clusters()[by_cluster.of_item]
             lenders = np.where(is_merged, first_rows[widest], first_rows)
-            if not same_values(self._call(self._every, lenders[codes], [column.address]), self._on_sample):
+            if not same_values(
+                self._call(self._every, lenders[codes], [column.address]), self._on_sample, self._noise
+            ):
                 return True
         return False
 

@@ -130,7 +130,7 @@ class Gate:
             return self._close(work, f"the function traces to a program of over {_MOST_EQUATIONS} operations")
         outcome, mismatch, rounding = self._audited(work, function)
         if mismatch:
-            return self._close(work, f"compiled, the function {mismatch}")
+            return self._close(work, f"when compiled, the function {mismatch}")
         if self.uses_jax:
             return Passage(
                 outcome, Route("compiled", f"the function uses JAX, {_AUDITED}"), function, None, rounding
@@ -156,7 +156,7 @@ class Gate:
         function = _trace_or_raise(lambda: work.trace(None))
         outcome, mismatch, rounding = self._audited(work, function)
         if mismatch:
-            warn([f"Compiled, the function {mismatch}. Leave engine out to get the function's own values."])
+            warn([f"When compiled, the function {mismatch}. Leave engine out to get its own values."])
         return Passage(outcome, _ASKED["compiled"], function, None, rounding)
 
     def _audited(self, work: Workload, function: Traced) -> tuple[Outcome, str, np.ndarray]:

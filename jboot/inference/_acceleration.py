@@ -29,7 +29,6 @@ class Acceleration(NamedTuple):
 
 
 def acceleration(problem: Problem) -> Acceleration:
-    problem.check_unchanged()
     is_large = max(plan.capacity for plan in problem.setting.plans) > MOST_JACKKNIFE_UNITS
     with problem.precision.scope():
         if isinstance(problem.program, Supplied):

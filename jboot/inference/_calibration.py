@@ -55,7 +55,7 @@ def second_level(run: Run, request: Request, what: str, n_outer: Any, n_inner: A
             f"{what} needs resamples that stand for samples as they are; run again with the ordinary scheme"
         )
     count, n_inner = min(check_count(n_outer, "n_outer", 10), run.count), check_count(n_inner, "n_inner", 10)
-    problem.check_unchanged()
+    problem = run.as_it_ran()
 
     def scales(source: Any) -> Array:
         if found := by_formula(problem, source, run.moments.standard_error, request.variance):

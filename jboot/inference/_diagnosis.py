@@ -134,8 +134,7 @@ def _about_piles(run: Run) -> Iterator[Finding]:
 
 def _influences(run: Run) -> list[np.ndarray] | None:
     """For each sample, `(units, size)`, centred within strata."""
-    problem, plans = run.problem, run.problem.setting.plans
-    problem.check_unchanged()
+    problem, plans = run.as_it_ran(), run.problem.setting.plans
     with problem.precision.scope():
         if isinstance(problem.program, Supplied):
             own = problem.program.influences()

@@ -272,10 +272,9 @@ class Bootstrap(Readings):
         run = self._with_data(name)
         if run.traits.why_final:
             raise ValueError(f"{name}() cannot add to this run: {run.traits.why_final}")
-        run.problem.check_unchanged()
 
     def _extended(self, count: int) -> tuple[Self, Exception | None]:
-        run, error = resample(self._run.problem, self._run.words, count, self._run)
+        run, error = resample(self._run.as_it_ran(), self._run.words, count, self._run)
         return dataclasses.replace(self, _run=run), error
 
     def _cautions(self, error: Exception | None) -> list[str]:

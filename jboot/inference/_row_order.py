@@ -45,8 +45,9 @@ def with_order_checked(run: Run) -> Run:
         return run
     warning = (
         f"The value of {which(run, is_moved)} changes when the rows are shuffled, as this scheme does to "
-        "them, so its standard error and intervals are likely wrong. Sort groups instead of taking them in "
-        "order of appearance, keep the units to resample along the first axis, and give a time series a "
+        "them. That is harmless if the order only feeds its own seeded randomness, as in a random forest. "
+        "Otherwise its standard error and intervals are wrong: sort groups instead of taking them in order "
+        "of appearance, keep the units to resample along the first axis, and give a time series a "
         "block scheme."
     )
     setting = dataclasses.replace(problem.setting, warnings=(*problem.setting.warnings, warning))

@@ -17,6 +17,7 @@ from jboot.inference._law import Law, law_of
 from jboot.inference._moments import Moments, slabs
 from jboot.inference._resuming import run_with_checkpoint
 from jboot.inference._studentize import Scales, scales
+from jboot.inference._unchanged import as_it_ran
 from jboot.schemes._traits import Traits
 from jboot.stats._weighted import name_of
 
@@ -77,13 +78,24 @@ class Run:
         self.traits.check("bca")
         if self.problem.setting.score is not None:
             return self._remember("acceleration", lambda: of_score(self.problem, self.draws()))
-        return self._remember("acceleration", lambda: acceleration(self.problem))
+        return self._remember("acceleration", lambda: acceleration(self.as_it_ran()))
 
     def scales(self, variance: Any, n_inner: int) -> Scales:
         with self.problem.precision.scope():
             error = self.moments.standard_error.astype(self.replicates.dtype)
-        compute = functools.partial(scales, self.problem, self.words, self.count, error, variance, n_inner)
+
+        def compute() -> Scales:
+            problem = self.problem if callable(variance) else self.as_it_ran()
+            return scales(problem, self.words, self.count, error, variance, n_inner)
+
         return compute() if callable(variance) else self._remember((variance, n_inner), compute)
+
+    def as_it_ran(self) -> Problem:
+        """The problem, for a method that calls the statistic again."""
+        if not self.problem.on_host:
+            return self.problem
+        with self.problem.precision.scope():
+            return as_it_ran(self.problem, self.draws(), self.replicates, self.moments.standard_error)
 
     def _remember(self, name: Hashable, compute: Callable[[], _Value]) -> _Value:
         known = self.__dict__.setdefault("_known", {})

@@ -39,8 +39,6 @@ def by_formula(problem: Problem, outer: Source, standard_error: Array, variance:
     """`None` if only a nested bootstrap can give them."""
     if variance is not None and (reason := problem.setting.traits.why_no_data):
         raise ValueError(f"variance and n_inner need the data, but {reason}; leave them out")
-    if not callable(variance):
-        problem.check_unchanged()
     if isinstance(problem.program, Supplied):
         if callable(variance) or (variance == "bootstrap" and not problem.program.resamples_rows):
             raise ValueError(

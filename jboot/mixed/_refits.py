@@ -13,7 +13,7 @@ from jax.tree_util import Partial
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import ravel
-from jboot._engine.calls import Outcome, check_unchanged
+from jboot._engine.calls import Outcome
 from jboot._engine.loop import Job, sweep, sweep_blocks
 from jboot._engine.pace import Pace
 from jboot._engine.progress import Progress
@@ -59,9 +59,9 @@ class Refits(AppliesStatistic):
     def resamples_rows(self) -> bool:
         return not isinstance(self.plans[0], ErrorsPlan | MultiplierPlan)
 
-    def check_unchanged(self, estimate: Array) -> None:
-        if (host := self.host) is not None:
-            check_unchanged(lambda: host.of_each(flat(self.first)[None]).values[0], estimate[: self.size])
+    @property
+    def first_params(self) -> Array:
+        return flat(self.first)
 
     def evaluate(self, source: Source, pace: Pace) -> Outcome:
         if self.host is None or is_traced(self, source.items):

@@ -39,7 +39,7 @@ class MixedBootstrap(Bootstrap):
         with run.problem.precision.scope():
             xp, flags = namespace(run.replicates), self._on_boundary.astype(run.replicates.dtype)
             earlier = dataclasses.replace(run, replicates=xp.column_stack([run.replicates, flags]))
-        return run_refits(run.problem, run.words, count, self._caution, earlier)
+        return run_refits(run.as_it_ran(), run.words, count, self._caution, earlier)
 
     def _cautions(self, error: Exception | None) -> list[str]:
         return super()._cautions(error) + [self._caution] * bool(self._caution)

@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_memory
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, namespace, portable, record
-from jboot._engine.calls import Outcome, check_unchanged
+from jboot._engine.calls import Outcome
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
 from jboot._engine.sources import Source
@@ -43,9 +43,9 @@ class Refits(AppliesStatistic):
     def resamples_rows(self) -> bool:
         return self.errors is None
 
-    def check_unchanged(self, estimate: Array) -> None:
-        if (host := self.host) is not None:
-            check_unchanged(lambda: host.of_each(self.first.params[None]).values[0], estimate)
+    @property
+    def first_params(self) -> Array:
+        return self.first.params
 
     def evaluate(self, source: Source, pace: Pace) -> Outcome:
         if self.host is None or is_traced(self, source.items):

@@ -1,5 +1,6 @@
 """A function of a fit's parameters, which is applied to the refits as the engine's gateway decides."""
 
+import abc
 import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self, cast
@@ -12,8 +13,8 @@ from jax.tree_util import Partial
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, record
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout
-from jboot._engine.calls import Outcome, call_on_each, holds_jax_arrays, read_result
-from jboot._engine.gateway import TRANSFORMED, Gate, Route
+from jboot._engine.calls import Outcome, agree, call_on_each, check_unchanged, holds_jax_arrays, read_result
+from jboot._engine.gateway import TRANSFORMED, Gate, Route, trace_if_possible
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
 from jboot._engine.supplied import Supplied
@@ -34,6 +35,8 @@ class OnHost:
     layout: Layout
     needs_jax: bool = False
     """Whether it gets JAX arrays."""
+    first_trace: Traced | None = dataclasses.field(default=None, compare=False)
+    """Made with the run. It serves if a variable that the statistic uses changes later, as in a loop."""
 
     def __call__(self, flat: np.ndarray) -> Any:
         leaves = self.params.layout.split(np.array(flat))
@@ -59,6 +62,8 @@ class OnHost:
         ), layouts[0]
 
     def trace(self) -> Traced:
+        if self.first_trace is not None:
+            return self.first_trace
         function, layout = self.trace_with_layout()
         check_same_layout(layout, self.layout)
         return function
@@ -113,7 +118,10 @@ def bind_statistic(statistic: Any, params: Array, form: Form, engine: str) -> Fi
         own = dataclasses.replace(host, needs_jax=needs_jax or form.library.module == "jax")
         with eval_context():
             estimate, layout = read_result(value := own(params), dtype)
-        bound = FitStatistic(estimate.astype(dtype), layout, host=dataclasses.replace(own, layout=layout))
+        own = dataclasses.replace(own, layout=layout)
+        if engine != "host":
+            own = dataclasses.replace(own, first_trace=trace_if_possible(own.trace))
+        bound = FitStatistic(estimate.astype(dtype), layout, host=own)
         return bound, own.needs_jax or holds_jax_arrays(value)
 
     bound, traced, gate = Gate(engine).first_call(
@@ -178,6 +186,22 @@ class AppliesStatistic(Supplied):
         return dataclasses.replace(
             cast(Any, self), function=OfFlat(function, cast(OnHost, self.host).params.layout)
         )
+
+    @property
+    @abc.abstractmethod
+    def first_params(self) -> Array:
+        """Those of the fit to the sample, flat."""
+
+    def check_unchanged(self, estimate: Array) -> None:
+        if (host := self.host) is not None:
+            check_unchanged(lambda: host.of_each(self.first_params[None]).values[0], estimate)
+
+    def as_first_traced(self, estimate: Array) -> Self | None:
+        """With the trace from the time of the run in place of the statistic, if that gives the estimate."""
+        if self.host is None or self.host.first_trace is None:
+            return None
+        kept = self.compiled(self.host.first_trace)
+        return kept if agree(value_of(cast(OfFlat, kept.function), self.first_params), estimate) else None
 
     def auditor(self, function: Traced) -> Self:
         return self

@@ -8,7 +8,7 @@ from jboot.inference._influence import acceleration_of
 from jboot.inference._leave_out import without_each_unit
 from jboot.inference._limits import bca_levels
 from jboot.inference._quantiles import normal_quantile
-from jboot.scipy._routes import Route
+from jboot.scipy._routes import Binding
 
 MOST_DELETIONS = 2**14
 """A statistic that is not recognised takes quadratic time to lose each observation, so more go in groups."""
@@ -31,7 +31,7 @@ def corrected_levels(
     return bca_levels(normal_quantile(np.where((below > 0) & (below < 1), below, np.nan)), skew, levels)[0]
 
 
-def jackknife_acceleration(route: Route) -> np.ndarray:
+def jackknife_acceleration(route: Binding) -> np.ndarray:
     problem, influences = route.problem, []
     program, sizes = problem.program, [plan.capacity for plan in problem.setting.plans]
     if not isinstance(program, BuiltinProgram) and max(sizes) > MOST_DELETIONS:

@@ -36,7 +36,7 @@ _BATCH_CELLS = 2**18
 """Enough to hide the cost of calling a SciPy function, and few enough to stay in the cache."""
 
 
-class Route(NamedTuple):
+class Binding(NamedTuple):
     problem: Problem
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray
     """From the problem's values to the statistic's."""
@@ -48,7 +48,7 @@ class Route(NamedTuple):
 
     def replicates(
         self, keys: Callable[[int], Array], count: int, first: int = 0
-    ) -> tuple["Route", np.ndarray]:
+    ) -> tuple["Binding", np.ndarray]:
         """The route as the gateway left it, and the values."""
         what = f"n_resamples={count:,} is too large: the distribution"
         check_memory(24 * count * self.problem.layout.size, what, "lower n_resamples, or pass fewer slices")
@@ -65,11 +65,11 @@ class Route(NamedTuple):
 def resample(
     statistic: Statistic,
     design: Design,
-    formula: Route | None,
+    formula: Binding | None,
     keys: Callable[[int], Array],
     count: int,
     first: int = 0,
-) -> tuple[Route, np.ndarray]:
+) -> tuple[Binding, np.ndarray]:
     """The values of `count` resamples, and the route that gave them."""
     keys = functools.cache(keys)
     # What NumPy makes of a NaN or an infinity is left to NumPy: `nan_to_num` passes over a stand-in.
@@ -78,7 +78,7 @@ def resample(
     return on_observations(statistic, design).replicates(keys, count, first)
 
 
-def recognised(statistic: Statistic, weighing: Weighing | None) -> Route | None:
+def recognised(statistic: Statistic, weighing: Weighing | None) -> Binding | None:
     """As built-ins, if it is a formula of them that gives the observed value."""
     if weighing is None or not statistic.observed.size:
         return None
@@ -101,7 +101,7 @@ def recognised(statistic: Statistic, weighing: Weighing | None) -> Route | None:
             ]
         )
     problem = Problem(_setting(weighing.plans), program, estimate, statistic.function, layout, DOUBLE)
-    route = Route(problem, formula.finish)
+    route = Binding(problem, formula.finish)
     types = [statistic.dtype, *(values.dtype for _, values in weighing.arguments)]
     eps = max(float(np.finfo(own).eps) for own in types if own.kind == "f")
     rounding = 100 * eps * max(np.abs(term.block.columns).max() for term in terms)
@@ -114,7 +114,7 @@ def _at(term: Any, counts: np.ndarray) -> np.ndarray:
     return term.of_counts(counts, None) if isinstance(term, UnitMeans) else term(counts)
 
 
-def on_observations(statistic: Statistic, design: Design) -> Route:
+def on_observations(statistic: Statistic, design: Design) -> Binding:
     """The statistic itself, which the gateway may compile."""
     arrays = [array for sample in design.samples for array in sample]
     obstacle = "" if all(map(is_numeric, arrays)) else "the data hold text or dates"
@@ -123,7 +123,7 @@ def on_observations(statistic: Statistic, design: Design) -> Route:
     problem = Problem(
         _setting(design.plans), program, estimate, statistic.function, Layout.vector(len(estimate)), DOUBLE
     )
-    return Route(dataclasses.replace(problem, gate=Gate(uses_jax=statistic.returns_jax, obstacle=obstacle)))
+    return Binding(dataclasses.replace(problem, gate=Gate(uses_jax=statistic.returns_jax, obstacle=obstacle)))
 
 
 def _setting(plans: Sequence[Plan]) -> Setting:

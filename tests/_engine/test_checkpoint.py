@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import signal
 import subprocess
@@ -205,7 +206,33 @@ def _with_global(limit):
     return lambda x: _above_the_global(x)
 
 
+def _with_class_attribute(limit):
+    class Settings:
+        upper = limit
+
+        def count(self, x):
+            return (x > self.upper).sum()
+
+        def __call__(self, x):
+            return self.count(x)
+
+    return Settings()
+
+
+@dataclasses.dataclass(slots=True)
+class _Slotted:
+    limit: float
+
+
+def _with_date(limit):
+    date = pd.Timestamp(limit, unit="D")
+    return lambda x: (x > date.timestamp() / 86400).sum()
+
+
 CAPTURES = {
+    "class attribute": _with_class_attribute,
+    "slot": lambda limit: lambda x, own=_Slotted(limit): (x > own.limit).sum(),  # noqa: B008
+    "date": _with_date,
     "closure": lambda limit: lambda x: (x > limit).sum(),
     "default": lambda limit: lambda x, limit=limit: (x > limit).sum(),
     "literal": lambda limit: eval(f"lambda x: (x > {limit}).sum()"),

@@ -173,3 +173,69 @@ def test_a_position_in_a_default_index_stays_a_position():
     with uncautioned():
         r = run(pd.Series(Y), lambda s: s[0])
     np.testing.assert_array_equal(r.replicates, Y[resampled_rows(32, 40)[:, 0]])
+
+
+LINE = pd.DataFrame({"x": np.sin(np.arange(32.0)), "y": 2 * np.sin(np.arange(32.0)) + Y / 9})
+
+
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        lambda d: (d.y - pd.Series(np.polyval(np.polyfit(d.x, d.y, 1), d.x.values))).std(),
+        lambda d: d.x.iloc[d.y.idxmax()],
+    ],
+    ids=["alignment", "iloc"],
+)
+def test_a_default_index_that_is_used_for_positions_stays_positions(statistic):
+    expected = [statistic(LINE.take(rows).reset_index(drop=True)) for rows in resampled_rows(32, 40)]
+    np.testing.assert_array_equal(run(LINE, statistic).replicates, expected)
+
+
+def test_a_filtered_frame_is_numbered_afresh_unless_its_index_is_read(rng):
+    filtered = LINE[5:]
+    assert run(filtered, lambda d: d.loc[d.y.idxmax(), "x"] + 1e-3 * rng.normal()).n_failed == 0
+    assert run(filtered, lambda d: sum(d.y[i] for i in range(len(d)))).estimate == pytest.approx(
+        filtered.y.sum()
+    )
+    noisy = run(SERIES, lambda s: trend(s) + 1e-9 * rng.normal())
+    np.testing.assert_allclose(noisy.replicates, run(SERIES, trend).replicates, atol=1e-7)
+
+
+@pytest.mark.parametrize("index", [np.arange(32), YEARS], ids=["default", "years"])
+def test_an_index_that_blocks_scramble_is_warned_of(index):
+    series, options = (
+        pd.Series(Y, index),
+        {"key": 0, "n_resamples": 20, "scheme": jb.schemes.CircularBlock(4)},
+    )
+    with pytest.warns(jb.ResamplingWarning, match="reads the pandas index.*set_axis"):
+        jb.bootstrap(series, lambda s: s.sort_index().autocorr(), **options)
+    on_axis = jb.bootstrap(series, lambda s: s.set_axis(index).sort_index().autocorr(), **options)
+    np.testing.assert_array_equal(
+        on_axis.replicates, jb.bootstrap(series, pd.Series.autocorr, **options).replicates
+    )
+
+
+def test_a_value_that_is_only_rounding_does_not_stop_relabeling():
+    def both(d):
+        means = d.groupby("id").y.mean()
+        return means.mean(), (means - means.mean()).mean()
+
+    with uncautioned():
+        r = run(PANEL, both, clusters="id")
+    np.testing.assert_allclose(r.replicates[0], r.weights(slice(None)) @ Y / 32)
+
+
+def test_a_random_statistic_still_gets_the_labels_that_it_reads(rng):
+    r = run(PANEL, lambda d: (d.id * d.y).mean() + 1e-9 * rng.normal(), clusters="id")
+    np.testing.assert_allclose(r.replicates, r.weights(slice(None)) @ (ID * Y) / 32, atol=1e-7)
+
+
+def test_a_statistic_that_needs_both_kinds_of_label_is_told_how():
+    with pytest.warns(jb.ResamplingWarning, match="merges the copies.*two columns"):
+        run(PANEL, lambda d: mean_of_means("id")(d[d.id != 3]), clusters="id")
+    uneven = PANEL[3:].reset_index(drop=True)
+    with pytest.warns(jb.ResamplingWarning, match="merges the copies"):
+        run(uneven.y, lambda s: s.groupby(uneven.id).mean().mean(), clusters=uneven.id)
+    r = run(PANEL, lambda d: mean_of_means("name")(d[d.id != 3]), clusters="id")
+    w = r.weights(slice(None)) * (ID != 3)
+    np.testing.assert_allclose(r.replicates, w @ Y / w.sum(1))

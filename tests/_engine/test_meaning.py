@@ -139,3 +139,20 @@ def test_a_statistic_of_a_fit_may_write_to_its_parameters(intercept):
     params = fit.bootstrap(key=0, n_resamples=50).replicates
     found = fit.bootstrap(key=0, n_resamples=50, statistic=_contrasts).replicates
     np.testing.assert_allclose(found[:, 0], params[:, 1] - params[:, 0])
+
+
+def test_a_change_that_leaves_the_estimate_alone_is_noticed():
+    limit = 7.5
+    r = run(A, lambda x: (x.mean() > limit) * 1.0)
+    limit = 12
+    with pytest.raises(ValueError, match="has changed since the run"):
+        r.extend(5)
+
+
+def test_a_fits_statistics_made_in_a_loop_keep_their_own_values():
+    fit, results = jb.regression.linear(np.c_[np.ones(12), A], A**2), []
+    for at in (3.0, 9.0):
+        results.append(fit.bootstrap("wild", key=0, statistic=lambda b: b[0] + at * b[1]))  # noqa: B023
+    alone = fit.bootstrap("wild", key=0, statistic=lambda b: b[0] + 3 * b[1])
+    np.testing.assert_allclose(results[0].interval("bca"), alone.interval("bca"))
+    np.testing.assert_allclose(results[0].extend(9).replicates, alone.extend(9).replicates)
