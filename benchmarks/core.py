@@ -114,6 +114,7 @@ JOBS = {
     ),
     "jit": Job("Mean under jit, BCa, n 1000, B 10^4", "jit", "bca", (1000,), 10_000, {"scipy": None}),
     "host": Job("Host function, BCa, n 1000, B 10^4", "host", "bca", (1000,), 10_000, {"scipy": 1.3}),
+    "host-small": Job("Host function, BCa, n 100, B 9999", "host", "bca", (100,), 9999, {"scipy": None}),
     "sizes": Job(
         "200 means, BCa, n 50 to 2000, B 9999",
         "mean",

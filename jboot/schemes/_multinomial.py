@@ -75,15 +75,17 @@ def poisson_counts(seeds: Array, cuts: Array, n_units: Array, capacity: int) -> 
     return unfused(counts, (len(seeds), capacity), np.int8, xp)
 
 
-def topped_up_poisson(seeds: jax.Array, cuts: Array, n_units: Array, capacity: int) -> jax.Array:
+def topped_up_poisson(seeds: Array, cuts: Array, n_units: Array, capacity: int) -> Array:
     """`(batch, capacity)` multinomial counts of the first `n_units` units.
 
     Independent Poisson counts are multinomial given their total, and stay so when uniform picks
     make up the shortfall. Only those few picks need a scatter.
     """
-    counts = poisson_counts(seeds, cuts, n_units, capacity)
-    shortfall = n_units - counts.sum(1, dtype=jnp.int32, keepdims=True)
-    extra = lax.iota(jnp.int32, math.ceil(2 * MARGIN * math.sqrt(capacity)))
+    xp, counts = namespace(seeds), poisson_counts(seeds, cuts, n_units, capacity)
+    shortfall = n_units - counts.sum(1, dtype=np.int32, keepdims=True)
+    extra = xp.arange(math.ceil(2 * MARGIN * math.sqrt(capacity)), dtype=np.int32)
     # Negative positions are the ones that no unit has used.
-    picks = unfused(lambda: uniform_indices(seeds, -1 - extra, n_units, capacity), (len(seeds), len(extra)))
-    return tally(counts, picks, (extra < shortfall).astype(jnp.int8)).astype(jnp.int32)
+    picks = unfused(
+        lambda: uniform_indices(seeds, -1 - extra, n_units, capacity), (len(seeds), len(extra)), xp=xp
+    )
+    return tally(counts, picks, (extra < shortfall).astype(np.int8)).astype(np.int32)

@@ -1,5 +1,7 @@
 """The host path draws in NumPy just what the compiled sampler draws, and compiles nothing."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,11 @@ import jboot as jb
 from jboot import schemes
 from jboot import scipy as drop_in
 from jboot._engine import host
+from jboot._engine.binding import bind_as_drawn
+from jboot._engine.pace import Pace
+from jboot._engine.reading import read_setting
+from jboot._engine.sources import draws
+from jboot._random import key_words
 from tests.helpers import uncautioned
 
 
@@ -34,6 +41,13 @@ def scipys(kind, *sizes):
     return lambda: drop_in.permutation_test(data, lambda *x: rows(x), **options).null_distribution
 
 
+def plain_variances(n):
+    """A plain `variance` gets the resamples of the statistic, which at this size are drawn as counts."""
+    setting = read_setting(np.arange(n) ** 1.5, schemes.IID(), "raise", Pace())
+    setting = dataclasses.replace(setting, plans=(setting.plans[0].for_weights(),))
+    return bind_as_drawn(rows, setting, "variance").evaluate(draws(key_words(3), setting.plans, 3)).values
+
+
 X, LABELS = np.arange(300.0) ** 1.5, np.arange(300) % 7
 TABLE = np.random.default_rng(0).multinomial(9, np.full(9, 1 / 9), 20)
 RUNS = {
@@ -56,6 +70,7 @@ RUNS = {
     "replicate weights": of_scheme(9, schemes.ReplicateWeights(TABLE)),
     "NumPy simulator": of_scheme(9, schemes.Parametric(lambda g, x: g.normal(x), generator="numpy")),
     "nested": lambda: tuple(bootstrap(30).interval("studentized", 0.8, n_inner=5)),
+    "beside a built-in's counts": lambda: plain_variances(2**15),
     "jackknife": lambda: jb.jackknife(X[:30], rows).pseudovalues,
     "all subsets": lambda: jb.jackknife(X[:7], rows, d=3).standard_error,
     "random subsets": lambda: jb.jackknife(X[:30], rows, d=9, key=0, n_resamples=20).standard_error,
