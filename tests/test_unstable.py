@@ -70,8 +70,7 @@ def test_calls_that_wait_for_threads_are_recognized(function, waits):
 
 
 def test_xla_takes_the_cpu_options():
-    gone = {"xla_cpu_use_fusion_emitters"} if jax.__version_info__ >= (0, 11) else set()
-    assert set(compiled._refused(compiled._cpu_options("", one_core=True))) <= gone
+    assert list(compiled._refused(compiled._cpu_options("", one_core=True))) == []
 
 
 def test_the_passes_that_are_turned_off_go_by_those_names(x64):

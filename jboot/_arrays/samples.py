@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -212,15 +212,6 @@ class Sample:
             change = {"array": own[None]} if part.table is None else {"table": part.table.with_values(own)}
             parts[index] = dataclasses.replace(part, **change)
         return dataclasses.replace(self, parts=tuple(parts))
-
-    def taker(self, *, in_range: bool) -> Callable[..., Any]:
-        """`take`, without its overhead where the sample is one NumPy array."""
-        is_array = self.structure.kind is None and self.parts[0].table is None
-        if is_array and self.library == NUMPY and not self.relabeled:
-            array = np.asarray(self.parts[0].array)
-            mode: Any = "clip" if in_range else "raise"  # to clip is quicker than to check
-            return lambda rows, _: array.take(rows, 0, None, mode)
-        return self.take
 
     def take(
         self, rows: np.ndarray, label_rows: np.ndarray | None = None, apart: Collection[Address] = ()

@@ -121,14 +121,18 @@ def _cpu_options(program: str, one_core: bool) -> dict[str, Any]:
     skipped = ["cpu-parallel-task-assigner"] if one_core else []
     if "f32>" not in program and "f16>" not in program:  # short floats need their sums taken in a tree
         skipped.append("tree_reduction_rewriter")
-    return {
+    options = {
         "xla_disable_hlo_passes": ",".join(skipped),
         "xla_cpu_prefer_vector_width": 512,  # the hash is pure arithmetic, which AVX-512 speeds up
         "xla_cpu_multi_thread_eigen": not one_core,
         "xla_cpu_experimental_ynn_fusion_type": "",  # that library's sums do not fuse with a gather
-        # The older code generator compiles in half the time, but makes a slow scatter.
-        "xla_cpu_use_fusion_emitters": "scatter" in program,
     }
+    if jax.__version_info__ < (
+        0,
+        11,
+    ):  # the older code generator compiles in half the time, but scatters slowly
+        options["xla_cpu_use_fusion_emitters"] = "scatter" in program
+    return options
 
 
 @functools.lru_cache(maxsize=CACHED_PROGRAMS)

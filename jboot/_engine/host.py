@@ -11,6 +11,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.digests import digest
+from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import STATIC, Array, record, to_host
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample, noting_text
@@ -27,6 +28,7 @@ from jboot._unstable import checked_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid, with_data
 
+_GATHERED_ELEMENTS = 2**14
 _MOST_NUMPY_INDICES = 2**23
 """No small job has more. Beyond, the compiled sampler gives the same draws in a sixth of the time."""
 
@@ -132,10 +134,8 @@ class HostProgram:
     def run(self, source: Source, layout: Layout, dtype: np.dtype, pace: Pace) -> Outcome:
         mesh, pace = pace.mesh, dataclasses.replace(pace, mesh=None)
         if not spans_processes(mesh):
-            call, blocks = self._caller(), self.draw_blocks(source, pace)
-            resamples = itertools.chain.from_iterable(
-                zip(*itertools.starmap(_one_by_one, block), strict=True) for block in blocks
-            )
+            call, arguments_of = self._caller()
+            resamples = itertools.chain.from_iterable(map(arguments_of, self.draw_blocks(source, pace)))
             return call_on_each(call, resamples, source.count, layout, dtype, pace.progress)
         # Python does the work here, so it is the processes that share it, and not the devices.
         data = digest(column.values for sample in self.samples for column in sample.columns())
@@ -169,16 +169,18 @@ class HostProgram:
         cells = sum(max(plan.n_rows, sum(map(np.size, getattr(plan, "arrays", ())))) for plan in plans)
         return Job(task, source.items, source.count, cells, cells)
 
-    def _caller(self) -> Callable[[Sequence[Any]], Any]:
-        """A function of what `_Drawn` gives for one resample."""
-        if self.arrays is None:
-            builders = list(map(_builder, self.samples, to_host(self.plans)))
+    def _caller(self) -> tuple[Callable[[Any], Any], Callable[[Any], Iterator[Any]]]:
+        """A function of one resample, and what makes its arguments from one of the `draw_blocks`."""
+        function, plans = self.function, to_host(self.plans)
+        if self.arrays is None and all(map(_is_gathered_in_bulk, self.samples, plans)):
             # A quick statistic takes no longer than a few calls do, so the usual case makes the fewest.
-            function = self.function
+            data = [np.asarray(sample.parts[0].array) for sample in self.samples]
             if isinstance(function, OfTuples) and not (function.independent or function.convert):
-                statistic, [build] = function.statistic, builders
-                return lambda drawn: statistic(build(*drawn[0]))
-            return lambda drawn: function(tuple([build(*drawn[i]) for i, build in enumerate(builders)]))
+                return function.statistic, lambda block: _gathered(data[0], block[0])
+            return function, lambda block: zip(*map(_gathered, data, block), strict=True)
+        if self.arrays is None:
+            builders = list(map(_builder, self.samples, plans))
+            return lambda drawn: function(tuple([b(*drawn[i]) for i, b in enumerate(builders)])), _each_drawn
         arrays = jax.device_put(self.arrays)
 
         def call(drawn: Sequence[Any]) -> Any:
@@ -186,7 +188,7 @@ class HostProgram:
             columns = with_data(arrays, data)
             return self.function(tuple(map(Sample.assemble, self.samples, columns)), weights)
 
-        return call
+        return call, _each_drawn
 
 
 @dataclasses.dataclass(frozen=True)
@@ -211,6 +213,25 @@ class _Drawn:
         return None, unless_invalid(plan.picks(batch), [batch], plan.capacity)  # taking that row raises
 
 
+def _is_gathered_in_bulk(sample: Sample, plan: Plan) -> bool:
+    """Whether a resample is just some rows of one NumPy array, none of which can be out of range."""
+    is_array = sample.structure.kind is None and sample.parts[0].table is None and sample.library == NUMPY
+    is_other = plan.changes_data or plan.draws_with_jax or plan.apart or plan.clusters is not None
+    return is_array and plan.traits.rows == "picks" and not is_other
+
+
+def _gathered(array: np.ndarray, drawn: tuple[None, np.ndarray]) -> Iterator[np.ndarray]:
+    """Each resample of a block, gathered a few at a time so that they stay in the cache."""
+    picks, step = drawn[1], max(1, _GATHERED_ELEMENTS // array.size)
+    starts = range(0, len(picks), step)
+    # To clip is quicker than to check.
+    return itertools.chain.from_iterable(array.take(picks[i : i + step], 0, mode="clip") for i in starts)
+
+
+def _each_drawn(block: Sequence[tuple[Any, Array]]) -> Iterator[Sequence[tuple[Any, Array]]]:
+    return zip(*itertools.starmap(_one_by_one, block), strict=True)
+
+
 def _one_by_one(data: dict[int, Array] | None, rest: Array) -> Iterator[tuple[Any, Array]]:
     if data is None:
         return zip(itertools.repeat(None), rest)
@@ -220,7 +241,7 @@ def _one_by_one(data: dict[int, Array] | None, rest: Array) -> Iterator[tuple[An
 
 def _builder(sample: Sample, plan: Plan) -> Callable[[Any, Array], Any]:
     """From one resample to the caller's own type."""
-    take, every = sample.taker(in_range=type(plan) is Plan), np.arange(len(sample))
+    take, every = sample.take, np.arange(len(sample))
     if plan.apart:
         return lambda _, picks: sample.take(every, picks, plan.apart)
     if plan.traits.rows == "counts":
