@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import is_numeric
+from jboot._arrays.values import is_numeric
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -16,7 +16,8 @@ def digest(arrays: Iterable[Any]) -> str:
     found = hashlib.sha256()
     for array in map(np.asarray, arrays):
         found.update(f"{array.shape}".encode())
-        content: Any = np.ascontiguousarray(array).view(np.uint8) if is_numeric(array) else _as_text(array)
+        has_bits = is_numeric(array) or array.dtype.kind == "m"
+        content: Any = np.ascontiguousarray(array).view(np.uint8) if has_bits else _as_text(array)
         found.update(content)
     return found.hexdigest()
 
@@ -27,6 +28,8 @@ def _as_text(array: np.ndarray) -> bytes:
 
 def _text_of(item: Any) -> str:
     """Without what differs from process to process: an object's address, and the order of a set."""
+    if isinstance(item, np.ndarray) and item.size > 1000:  # its text would leave most of it out
+        return digest([item])
     if isinstance(item, set | frozenset):
         return str(sorted(map(_text_of, item)))
     return item if isinstance(item, str) else _ADDRESS.sub("", str(item))

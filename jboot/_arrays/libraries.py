@@ -1,8 +1,6 @@
 """Arrays of any library in, and results out in the same library."""
 
 import dataclasses
-import decimal
-import numbers
 import sys
 from typing import Any
 
@@ -11,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.portable import Array, is_traced
+from jboot._arrays.values import Values, check_size, is_numeric, not_numbers, read_values
 from jboot._status import warn
 from jboot._unstable import eval_context
 
@@ -50,6 +49,19 @@ def common_library(libraries: list[Library]) -> Library:
 
 def read_array(value: Any, name: str) -> tuple[Array, Library]:
     """A private NumPy copy of an array (tracers pass through) with NaN for missing numbers."""
+    values, library = read_exactly(value, name)
+    return values.array, library
+
+
+def read_exactly(value: Any, name: str) -> tuple[Values, Library]:
+    """`read_array`, with the caller's own objects where floats would change them."""
+    check_size(value, name)
+    if (foreign := _read_foreign(value, name)) is not None:
+        return Values(foreign[0]), foreign[1]
+    return read_values(value, name), NUMPY
+
+
+def _read_foreign(value: Any, name: str) -> tuple[Array, Library] | None:
     if isinstance(value, jax.Array):
         library = Library("jax", wide=value.dtype.itemsize == 8)
         if not is_traced(value):
@@ -65,24 +77,9 @@ def read_array(value: Any, name: str) -> tuple[Array, Library]:
             warn([f"No gradient flows back to {name}, though it has requires_grad set; pass its .detach()."])
         tensor = value.float() if value.dtype == torch.bfloat16 else value
         return tensor.numpy(force=True).copy(), Library("torch", value.device)
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        if value.dtype.kind in "biuf":
-            value = np.where(value.mask, np.nan, value.data)
-        else:
-            value = np.where(value.mask, np.array(None), value.data.astype(object))
     if not isinstance(value, np.ndarray | np.generic) and hasattr(value, "__dlpack__"):
         return _read_dlpack(value)
-    try:
-        array = np.array(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: its rows differ in length") from error
-    if array.dtype.kind in "SU" and isinstance(value, list | tuple):
-        items = np.array(value, object)
-        if not all(isinstance(item, str | bytes) for item in items.flat):  # NumPy made text of NaN and 1
-            return items, NUMPY
-    if array.dtype.kind == "O":
-        array = _numbers_from_objects(array)
-    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("=")), NUMPY
+    return None
 
 
 def read_numbers(value: Any, name: str, mend: str = "") -> tuple[Array, Library]:
@@ -90,6 +87,8 @@ def read_numbers(value: Any, name: str, mend: str = "") -> tuple[Array, Library]
     array, library = read_array(value, name)
     if not is_numeric(array) or array.dtype.kind == "c":
         found = f"{type(value).__name__} of {array.dtype}" if array.ndim else repr(value)
+        if array.dtype.kind in "mM":
+            mend = not_numbers(array)[1]
         raise TypeError(f"{name} must hold real numbers, got {found}" + f"; {mend}" * bool(mend))
     return array, library
 
@@ -101,31 +100,3 @@ def _read_dlpack(value: Any) -> tuple[Array, Library]:
         return array, Library(value.__array_namespace__().__name__, getattr(value, "device", None))
     module = type(value).__module__.partition(".")[0]
     return array, Library(module) if hasattr(sys.modules.get(module), "from_dlpack") else NUMPY
-
-
-def _numbers_from_objects(array: np.ndarray) -> np.ndarray:
-    """Floats if every object is a number or missing. Anything else is left as it is."""
-    items = [np.nan if is_missing(item) else item for item in array.flat]
-    if all(isinstance(item, numbers.Real | decimal.Decimal | np.bool_) for item in items):
-        return np.array(items, np.float64).reshape(array.shape)
-    return array
-
-
-def is_missing(item: Any) -> bool:
-    """Whether a Python object is None, NaN, or pandas' NA or NaT."""
-    if item is None or type(item).__name__ in ("NAType", "NaTType"):
-        return True
-    return isinstance(item, numbers.Number) and item != item
-
-
-def missing_rows(array: np.ndarray) -> np.ndarray:
-    """Which rows hold a missing value."""
-    if array.dtype.kind == "O":
-        missing = np.fromiter(map(is_missing, array.flat), bool, array.size)
-    else:
-        missing = array != array
-    return np.asarray(missing.reshape(len(array), -1).any(axis=1))
-
-
-def is_numeric(array: Array) -> bool:
-    return array.dtype.kind == "b" or jnp.issubdtype(array.dtype, jnp.number)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jboot._arrays.libraries import missing_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Sample
+from jboot._arrays.values import missing_rows
 
 POLICIES = ("raise", "omit", "propagate")
 

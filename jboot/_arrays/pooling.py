@@ -6,9 +6,12 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from jboot._arrays.libraries import common_library, is_numeric
+from jboot._arrays.containers import Container
+from jboot._arrays.libraries import common_library
+from jboot._arrays.parts import Part
 from jboot._arrays.portable import Array, namespace
-from jboot._arrays.samples import Column, Part, Sample
+from jboot._arrays.samples import Column, Sample
+from jboot._arrays.values import is_numeric
 
 _UNLIKE = "rows move between the samples, so these need the same columns in one order, but {} and {} differ"
 
@@ -42,7 +45,16 @@ def _joined(parts: Sequence[Part]) -> Part:
     arrays = [part.array if part.table is None else next(iter(part.table.columns.values())) for part in parts]
     xp = namespace(*arrays)
     joined = xp.concatenate(arrays) if xp is np else xp.concatenate(arrays, dtype=_common_type(arrays))
-    return Part(joined, None, common_library([part.library for part in parts]))
+    return Part(joined, None, common_library([part.library for part in parts]), _joined_container(parts))
+
+
+def _joined_container(parts: Sequence[Part]) -> Container | None:
+    first, *others = (part.container for part in parts)
+    if first is not None and all(type(other) is type(first) for other in others):
+        return first.above(others)
+    if any(own is not None and not own.has_alternative for own in (first, *others)):
+        raise TypeError("rows move between the samples, so these must be of one type")
+    return None
 
 
 def _common_type(arrays: Sequence[Array]) -> np.dtype:

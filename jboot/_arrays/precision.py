@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.labels import encode
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Column, Sample
+from jboot._arrays.values import EXACT_IN_FLOAT64, has_large_values, is_numeric
 from jboot._status import warn
 
 _VISIBLE_ROUNDING = 1e-4
@@ -47,9 +47,16 @@ class Precision:
 
     def columns(self, sample: Sample) -> tuple[Array, ...]:
         """Each usable column for JAX. Labels of strata and clusters that are not numbers become codes."""
-        return tuple(
-            self.cast(c) if is_numeric(c.values) else encode(c.values) for c in sample.usable_columns()
-        )
+        return tuple(self._for_jax(column, sample) for column in sample.usable_columns())
+
+    def _for_jax(self, column: Column, sample: Sample) -> Array:
+        if not is_numeric(column.values):
+            return encode(column.values)
+        if column.address in (sample.address_of("strata"), sample.address_of("clusters")):
+            labels = sample.as_labels(column).values
+            if labels.dtype.kind == "O" and has_large_values(column.values):
+                return encode(labels)
+        return self.cast(column)
 
     def cast(self, column: Column) -> Array:
         """The column's numbers in a type that JAX will not narrow on the way to a result."""
@@ -102,6 +109,19 @@ def _is_offset(values: Array) -> bool:
     with np.errstate(all="ignore"):
         spread = np.ptp(some, axis=0)
         return bool(((spread > 0) & (2.0**-24 * np.abs(some[0]) > _VISIBLE_ROUNDING * spread)).any())
+
+
+def warn_if_rounded(values: Array, description: str) -> None:
+    """Integers beyond 2**53, such as nanoseconds since 1970, lose their last digits as floats."""
+    if is_traced(values) or values.dtype.itemsize < 8 or not has_large_values(values[0]):
+        return
+    floats = values.astype(np.float64)
+    with np.errstate(all="ignore"):
+        spread = np.ptp(values, axis=0)
+        is_visible = (spread > 0) & (np.abs(floats[0]) / EXACT_IN_FLOAT64 > _VISIBLE_ROUNDING * spread)
+    if is_visible.any():
+        cause = f"{description} varies so little for its size that float64 visibly rounds it"
+        warn([f"{cause}; subtract an offset."])
 
 
 def _is_wide(dtype: np.dtype, from_jax: bool) -> bool:

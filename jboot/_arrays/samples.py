@@ -1,17 +1,22 @@
 """The caller's data as samples: trees of arrays and tables that share their rows."""
 
+import collections
 import contextlib
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jboot._arrays.libraries import NUMPY, Library, common_library, is_numeric, read_array
+from jboot._arrays.containers import LabeledArray
+from jboot._arrays.libraries import NUMPY, Library, common_library
+from jboot._arrays.parts import Part, check_dimensions, is_scalar, is_sparse, read_part
 from jboot._arrays.portable import STATIC, Array, record
-from jboot._arrays.tables import Table, as_table, take_index
+from jboot._arrays.tables import take_index
 from jboot._arrays.trees import Structure, flatten
+from jboot._arrays.values import is_numeric, not_numbers
 
 OWN_INDEX = -1
 """The `index_choice` with which each pandas object carries its own index."""
@@ -70,43 +75,9 @@ class Column(NamedTuple):
 
     def numbers(self) -> Array:
         if not is_numeric(self.values):
-            kind = "dates or durations" if self.values.dtype.kind in "Mm" else "text"
-            raise TypeError(
-                f"{self.description} holds {kind}, not numbers; leave it out, convert it, "
-                "or name it as the scheme's strata or clusters"
-            )
+            what, fix = not_numbers(self.values)
+            raise TypeError(f"{self.description} holds {what}, not numbers; {fix}")
         return self.values
-
-
-@record
-class Part:
-    """A leaf of the caller's data: an array, or else a table."""
-
-    array: Array
-    table: Table | None = dataclasses.field(metadata=STATIC)
-    library: Library = dataclasses.field(metadata=STATIC)
-
-    def __len__(self) -> int:
-        return len(self.array if self.table is None else self.table)
-
-    @property
-    def is_column(self) -> bool:
-        return self.array.ndim == 1 if self.table is None else not self.table.is_frame
-
-    def take(self, rows: np.ndarray, others: dict[Any, np.ndarray]) -> Any:
-        if self.table is None:
-            taken = np.asarray(self.array).take(others.get(None, rows), axis=0)
-            for column in others.keys() - {None}:
-                taken[:, column] = np.asarray(self.array)[others[column], column]
-            return taken if self.library == NUMPY else self.library.export(taken)
-        if self.table.is_frame:
-            return self.table.take(rows, others)
-        return self.table.take(next(iter(others.values()), rows))
-
-    def subset(self, rows: np.ndarray) -> "Part":
-        if self.table is not None:
-            return dataclasses.replace(self, table=self.table.subset(rows))
-        return dataclasses.replace(self, array=self.array[rows])
 
 
 @record
@@ -122,6 +93,10 @@ class Sample:
     """The columns in which each copy of a cluster gets a label of its own."""
     index_choice: int | None = dataclasses.field(default=None, metadata=STATIC)
     """Which of the `pandas_indexes` follows the rows that are taken. With `None` they are numbered afresh."""
+    is_dataset: bool = dataclasses.field(default=False, metadata=STATIC)
+    """Whether the parts are the variables of an xarray `Dataset`."""
+    uses_alternative: bool = dataclasses.field(default=False, metadata=STATIC)
+    """Whether a plain statistic gets the second choice of type, as it failed on the first."""
 
     @classmethod
     def stand_in(cls, array: Array, name: str, library: Library = NUMPY) -> "Sample":
@@ -150,6 +125,29 @@ class Sample:
                 else:
                     yield Column(Address(index, name), key if isinstance(key, str) else name, where, values)
 
+    def as_labels(self, column: Column) -> Column:
+        """The column with each value as it was given, so that no two labels merge."""
+        return column._replace(values=self.parts[column.address.part].labels(column.address.name))
+
+    def contents(self) -> Iterator[Array]:
+        """What a digest of the data covers."""
+        for part in self.parts:
+            yield from [part.array] if part.table is None else part.table.contents()
+
+    def has_own_types(self) -> bool:
+        """Whether a plain statistic gets anything but NumPy and JAX arrays."""
+        return any(
+            part.table is not None
+            or part.library.module not in ("numpy", "jax")
+            or part.container_for(self.uses_alternative) is not None
+            for part in self.parts
+        )
+
+    def row_dimensions(self) -> list[Any]:
+        """The names of the xarray dimensions along which the rows lie."""
+        containers = (part.container for part in self.parts)
+        return list(dict.fromkeys(own.dimensions[0] for own in containers if isinstance(own, LabeledArray)))
+
     def pandas_indexes(self) -> list[Any]:
         return [p.table.index for p in self.parts if p.table is not None and p.table.index is not None]
 
@@ -166,7 +164,7 @@ class Sample:
 
     def label_candidates(self) -> Iterator[Column]:
         """All that has one value for each row: columns, also those of a matrix, and the index's levels."""
-        for column in self.columns():
+        for column in map(self.as_labels, self.columns()):
             if column.values.ndim == 1:
                 yield column
             elif column.values.ndim == 2 and self.parts[column.address.part].table is None:
@@ -191,11 +189,9 @@ class Sample:
 
     def assemble(self, arrays: Collection[Array]) -> Any:
         """The caller's tree from an array for each usable column. A frame becomes a dict."""
-        found = dict(zip((column.address for column in self.usable_columns()), arrays, strict=True))
+        by_part = _by_part(zip((column.address for column in self.usable_columns()), arrays, strict=True))
         return self.structure.build(
-            {at.name: array for at, array in found.items() if at.part == index}
-            if part.table is not None and part.table.is_frame
-            else next((array for at, array in found.items() if at.part == index), None)
+            by_part[index] if part.is_frame else next(iter(by_part[index].values()), None)
             for index, part in enumerate(self.parts)
         )
 
@@ -207,10 +203,8 @@ class Sample:
     def with_values(self, values: Mapping[Address, Array]) -> "Sample":
         """The sample with new values in some columns. Those of a table must be known."""
         parts = list(self.parts)
-        for index in {address.part for address in values}:
-            own, part = {at.name: array for at, array in values.items() if at.part == index}, parts[index]
-            change = {"array": own[None]} if part.table is None else {"table": part.table.with_values(own)}
-            parts[index] = dataclasses.replace(part, **change)
+        for index, columns in _by_part(values.items()).items():
+            parts[index] = parts[index].with_values(columns)
         return dataclasses.replace(self, parts=tuple(parts))
 
     def take(
@@ -223,13 +217,16 @@ class Sample:
         if label_rows is not None:
             for address in apart or self.relabeled:
                 others[address.part][address.name] = label_rows
-        taken = list(map(Part.take, self.parts, [rows] * len(self.parts), others))
+        taken = [
+            part.take(rows, own, self.uses_alternative) for part, own in zip(self.parts, others, strict=False)
+        ]
         if (shared := self._index()) is not None:
             for part, leaf in zip(self.parts, taken, strict=True):
                 if part.table is not None and part.table.index is not None:
                     index = part.table.index if self.index_choice == OWN_INDEX else shared
                     leaf.index = take_index(index, rows, others[INDEX])
-        return self.structure.build(taken)
+        tree = self.structure.build(taken)
+        return sys.modules["xarray"].Dataset(tree) if self.is_dataset and self.has_own_types() else tree
 
     def subset(self, rows: np.ndarray) -> "Sample":
         return dataclasses.replace(self, parts=tuple(part.subset(rows) for part in self.parts))
@@ -242,10 +239,11 @@ def noting_text(*samples: Sample) -> Iterator[None]:
         yield
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         for sample in samples:
-            usable = [column.address for column in sample.usable_columns()]
+            usable = {column.address for column in sample.usable_columns()}
             for column in sample.columns():
                 if column.address not in usable:
-                    error.add_note(f"{column.description} holds text or dates, so JAX was not given it.")
+                    what, fix = not_numbers(column.values)
+                    error.add_note(f"{column.description} holds {what}, so JAX was not given it; {fix}.")
         raise
 
 
@@ -253,17 +251,18 @@ def _describe(name: str, path: tuple[Any, ...]) -> str:
     return name + "".join(f"[{key!r}]" for key in path)
 
 
-def _is_scalar(item: Any) -> bool:
-    if hasattr(item, "shape"):
-        return len(item.shape) == 0
-    return isinstance(item, str | bytes) or not (hasattr(item, "__len__") or hasattr(item, "__dlpack__"))
+def _by_part(arrays: Iterable[tuple[Address, Array]]) -> dict[int, dict[Any, Array]]:
+    by_part: dict[int, dict[Any, Array]] = collections.defaultdict(dict)
+    for address, array in arrays:
+        by_part[address.part][address.name] = array
+    return by_part
 
 
 def _is_array(node: Any) -> bool:
     """Lists are arrays written out, and so are tuples of numbers."""
     if isinstance(node, tuple):
-        return not node or _is_scalar(node[0])
-    return node is None or isinstance(node, list)
+        return not node or is_scalar(node[0])
+    return node is None or isinstance(node, list) or is_sparse(node)
 
 
 def leaves_of(data: Any) -> tuple[list[Any], Structure]:
@@ -271,25 +270,13 @@ def leaves_of(data: Any) -> tuple[list[Any], Structure]:
     return flatten(data, _is_array)
 
 
-def _read_part(value: Any, name: str) -> Part:
-    if (table := as_table(value, name)) is not None:
-        return Part(None, table, NUMPY)
-    if isinstance(value, list) and value and not (isinstance(value[0], list | tuple) or _is_scalar(value[0])):
-        raise TypeError(
-            f"{name} is a list of {type(value[0]).__name__}, which could mean several things; use "
-            "jb.Independent(a, b) for separate samples, a tuple (a, b) for paired ones, or stack its rows"
-        )
-    array, library = read_array(value, name)
-    if array.ndim == 0:
-        raise TypeError(f"{name} must be an array, list or frame with rows, got {type(value).__name__}")
-    return Part(array, None, library)
-
-
 def read_sample(data: Any, name: str = "data") -> Sample:
     """Copy and check one sample."""
     leaves, structure = leaves_of(data)
     names = [_describe(name, path) for path in structure.paths()]
-    sample = Sample(tuple(map(_read_part, leaves, names)), structure, name)
+    is_dataset = isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ()))
+    sample = Sample(tuple(map(read_part, leaves, names)), structure, name, is_dataset=is_dataset)
+    check_dimensions(sample.parts, names)
     if not leaves:
         raise ValueError(f"{name} is empty: it has no columns")
     for part, part_name in zip(sample.parts, names, strict=True):

@@ -2,19 +2,23 @@
 
 import functools
 import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import read_array
+from jboot._arrays.containers import OtherRows
+from jboot._arrays.records import Table, as_records
+from jboot._arrays.values import Values, check_size, has_large_values, read_values
 
 _FRAME_LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "narwhals")
 
 
-def as_table(value: Any, name: str) -> "Table | None":
-    """The value as a `Table`, or `None` if it is no frame or series."""
+def as_table(value: Any, name: str) -> Table | None:
+    """The value as a `Table`, or `None` if it is no frame, series or collection of records."""
+    check_size(value, name)
     if not any(cls.__module__.partition(".")[0] in _FRAME_LIBRARIES for cls in type(value).__mro__):
-        return None
+        return as_records(value)
     import narwhals as nw  # not at the top: most runs never see a frame
 
     pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
@@ -36,7 +40,7 @@ def as_table(value: Any, name: str) -> "Table | None":
         return None
     if table.implementation.is_polars():
         table = nw.from_native(table.to_native().clone(), allow_series=True)
-    return Table(table, is_frame=isinstance(table, nw.DataFrame), index=index)
+    return Frame(table, is_frame=isinstance(table, nw.DataFrame), index=index)
 
 
 def _in_native_order(value: Any) -> Any:
@@ -48,21 +52,12 @@ def _in_native_order(value: Any) -> Any:
     return value.astype(swapped[None] if value.ndim == 1 else swapped) if swapped else value
 
 
-class Table:
-    """A private copy of a frame or series, whose rows are known by position alone."""
+class Frame(Table):
+    """A frame or a series."""
 
     def __init__(self, table: Any, *, is_frame: bool, index: Any = None) -> None:
-        self._table = table
-        self.is_frame = is_frame
-        self.index = index
-        """That of a pandas object. It is kept apart, so that nothing here is aligned by label."""
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    @property
-    def native(self) -> Any:
-        return self._table.to_native()
+        self._table, self.native = table, table.to_native()
+        self.is_frame, self.index = is_frame, index
 
     @functools.cached_property
     def _series(self) -> dict[Any, Any]:
@@ -70,26 +65,15 @@ class Table:
             return {series.name: series for series in self._table.iter_columns()}
         return {self._table.name: self._table}
 
-    @functools.cached_property
-    def columns(self) -> dict[Any, np.ndarray]:
-        """Each column in NumPy, with NaN for missing numbers and None for other missing values."""
-        return {name: _to_numpy(series) for name, series in self._series.items()}
-
-    def exact_column(self, name: Any) -> np.ndarray:
-        """A column whose integers are not rounded to floats when some are missing."""
-        series = self._series[name]
-        if series.dtype.is_integer() and series.null_count():
-            return np.array(series.to_list(), object)
-        return self.columns[name]
+    def _read(self) -> dict[Any, Values]:
+        return {name: _read_series(series) for name, series in self._series.items()}
 
     def categories(self, name: Any) -> list[Any] | None:
-        """The levels of a categorical column whose type puts them in an order."""
         series = self._series[name].to_native()
         levels: Any = getattr(getattr(series, "dtype", None), "categories", None)
         return levels.to_list() if hasattr(levels, "to_list") else None
 
-    def take(self, rows: np.ndarray, column_rows: dict[Any, np.ndarray] | None = None) -> Any:
-        """These rows in the caller's own type. Columns in `column_rows` take other rows instead."""
+    def take(self, rows: np.ndarray, column_rows: OtherRows | None = None) -> Any:
         if self._table.implementation.is_pandas_like():
             taken = self.native.take(rows)
             taken.index = range(len(rows))
@@ -101,8 +85,7 @@ class Table:
             taken = taken.with_columns(self._series[name][others])
         return taken.to_native()
 
-    def with_values(self, values: dict[Any, np.ndarray]) -> "Table":
-        """The table with new values in some columns."""
+    def with_values(self, values: Mapping[Any, np.ndarray]) -> "Frame":
         import narwhals as nw
 
         table = self._table if self.is_frame else self._table.to_frame()
@@ -110,35 +93,34 @@ class Table:
             nw.new_series(name if self.is_frame else table.columns[0], column, backend=table.implementation)
             for name, column in values.items()
         ]
-        return Table(
+        return Frame(
             table.with_columns(new) if self.is_frame else new[0], is_frame=self.is_frame, index=self.index
         )
 
-    def above(self, others: "list[Table]") -> "Table":
-        """The rows of this table, and then those of others with the same columns."""
+    def above(self, others: Sequence["Frame"]) -> "Frame":
         import narwhals as nw
 
         if self._table.implementation.is_pandas():
             joined = sys.modules["pandas"].concat([t.native for t in (self, *others)], ignore_index=True)
             index = self.index.append([table.index for table in others])
-            return Table(nw.from_native(joined, allow_series=True), is_frame=self.is_frame, index=index)
+            return Frame(nw.from_native(joined, allow_series=True), is_frame=self.is_frame, index=index)
         frames = [
             t._table.select(list(self.columns)) if self.is_frame else t._table.alias("x").to_frame()
             for t in (self, *others)
         ]
-        mixed = [name for name in frames[0].columns if len({f.schema[name] for f in frames}) > 1]
-        wide = [nw.col(name).cast(nw.Float64) for name in mixed if frames[0].schema[name].is_numeric()]
+        types = {name: {frame.schema[name] for frame in frames} for name in frames[0].columns}
+        wide = [nw.col(name).cast(_common_type(own)) for name, own in types.items() if len(own) > 1]
         joined = nw.concat([frame.with_columns(wide) if wide else frame for frame in frames])
-        return Table(joined if self.is_frame else joined["x"].alias(self._table.name), is_frame=self.is_frame)
+        return Frame(joined if self.is_frame else joined["x"].alias(self._table.name), is_frame=self.is_frame)
 
-    def subset(self, rows: np.ndarray) -> "Table":
+    def subset(self, rows: np.ndarray) -> "Frame":
         import narwhals as nw
 
         index = None if self.index is None else self.index.take(rows)
-        return Table(nw.from_native(self.take(rows), allow_series=True), is_frame=self.is_frame, index=index)
+        return Frame(nw.from_native(self.take(rows), allow_series=True), is_frame=self.is_frame, index=index)
 
 
-def take_index(index: Any, rows: np.ndarray, level_rows: dict[int, np.ndarray]) -> Any:
+def take_index(index: Any, rows: np.ndarray, level_rows: OtherRows) -> Any:
     """These rows of a pandas index. Its levels in `level_rows` take other rows instead."""
     if not level_rows or index.nlevels == 1:
         return index.take(level_rows.get(0, rows))
@@ -148,19 +130,49 @@ def take_index(index: Any, rows: np.ndarray, level_rows: dict[int, np.ndarray]) 
     return type(index).from_arrays(levels)
 
 
-def _to_numpy(series: Any) -> np.ndarray:
+def _common_type(dtypes: set[Any]) -> Any:
+    """One that holds the values of all: the finest unit of time, or the widest number."""
+    import narwhals as nw
+
+    if all(hasattr(dtype, "time_unit") for dtype in dtypes):
+        return max(dtypes, key=lambda dtype: ("s", "ms", "us", "ns").index(dtype.time_unit))
+    if all(dtype.is_integer() for dtype in dtypes) and nw.UInt64() not in dtypes:
+        return nw.Int64()
+    if all(dtype.is_numeric() or dtype == nw.Boolean for dtype in dtypes):
+        return nw.Float64()
+    if all(dtype in (nw.String, nw.Categorical, nw.Enum) for dtype in dtypes):
+        return nw.String()
+    raise TypeError(f"a column has the types {sorted(map(str, dtypes))} in the samples; give it one type")
+
+
+def _read_series(series: Any) -> Values:
     import narwhals as nw
 
     dtype, has_nulls = series.dtype, series.null_count() > 0
-    if dtype.is_numeric() or dtype == nw.Boolean:
-        if has_nulls and dtype.is_integer():  # Arrow refuses to cast one that a float would round
-            return np.where(series.is_null().to_numpy(), np.nan, series.fill_null(0).to_numpy().astype(float))
-        if dtype == nw.Decimal or (has_nulls and not dtype.is_float()):
-            series = series.cast(nw.Float64)
-        return read_array(series.to_numpy(), "data")[0]
-    if dtype == nw.Object or dtype == nw.Unknown:
-        return read_array(series.to_numpy(), "data")[0]
+    if dtype in (nw.Decimal, nw.Int128, nw.UInt128):
+        return _read_items(series)
+    if has_nulls and (dtype.is_integer() or dtype == nw.Boolean):
+        filled = series.fill_null(False if dtype == nw.Boolean else 0).to_numpy().astype(float)
+        floats = np.where(series.is_null().to_numpy(), np.nan, filled)
+        return _read_items(series) if has_large_values(filled) else Values(floats)
+    if dtype.is_numeric() or dtype in (nw.Boolean, nw.Object, nw.Unknown):
+        return read_values(series.to_numpy(), "data")
     values = series.to_numpy()
-    if dtype == nw.Array or not has_nulls:
-        return values
-    return np.where(series.is_null().to_numpy(), np.array(None), values.astype(object))
+    if dtype == nw.Array or not has_nulls or values.dtype.kind in "mM":
+        return Values(values)
+    if values.dtype.kind == "f" and values.ndim == 1:  # categories that are numbers
+        return _read_items(series)
+    is_null = series.is_null().to_numpy().reshape(-1, *[1] * (values.ndim - 1))
+    return Values(np.where(is_null, np.array(None), values.astype(object)))
+
+
+def _read_items(series: Any) -> Values:
+    """By way of Python's objects. With a null among them, `to_numpy` and pandas' `tolist` may give floats."""
+    native = series.to_native()
+    if not series.implementation.is_pandas_like():
+        items = series.to_list()
+    elif hasattr(native.dtype, "categories"):
+        items = np.append(native.dtype.categories.to_numpy(object), np.array(None))[native.cat.codes]
+    else:
+        items = native.to_numpy(object)
+    return read_values(np.fromiter(items, object, len(series)), "data")

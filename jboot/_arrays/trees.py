@@ -14,6 +14,11 @@ import numpy as np
 
 from jboot._arrays.portable import Array, namespace
 
+_INSTEAD = {
+    "c": "; return the real and imaginary parts as a pair",
+    "m": "; divide a duration by its unit, as in value / np.timedelta64(1, 's')",
+    "O": "; convert it with float(), or a duration with .total_seconds()",
+}
 _HALF_TYPE = re.compile(r"float(16|8)")
 
 
@@ -168,7 +173,7 @@ def result_dtype(dtypes: Iterable[Any], working: np.dtype) -> np.dtype:
         if dtype.kind in "cOSUMm":
             raise TypeError(
                 f"statistic must return real numbers, but returned {dtype.name}"
-                + ("; return the real and imaginary parts as a pair" if dtype.kind == "c" else "")
+                + _INSTEAD.get(dtype.kind, "")
             )
     if not dtypes:
         raise TypeError("statistic returned no numbers; does it lack a return statement?")

@@ -8,13 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jboot._arrays.libraries import NUMPY, is_numeric
+from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_traced_floats
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout, flatten
+from jboot._arrays.values import is_numeric
 from jboot._engine import gateway
-from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays
+from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays, try_call
 from jboot._engine.cluster_labels import choose_labels
 from jboot._engine.gateway import Gate
 from jboot._engine.host import HostProgram, OfTuples, as_jax, is_narrow_integer, widened
@@ -33,6 +34,7 @@ from jboot._engine.sources import Source
 from jboot._engine.statistic_checks import (
     builtin_twin,
     check_order_is_known,
+    check_replicates_fit,
     check_statistic,
     warn_of_half_precision,
 )
@@ -42,18 +44,18 @@ from jboot.stats._builtin import Builtin
 from jboot.stats._weighted import is_weighted
 
 
-def bind(statistic: Any, setting: Setting) -> Problem:
-    """The statistic of a run, which decides how its resamples are best drawn."""
+def bind(statistic: Any, setting: Setting, count: int = 1) -> Problem:
+    """The statistic of a run of `count` resamples, which decides how they are best drawn."""
     if is_weighted(builtin_twin(statistic, setting) or statistic):
         setting = dataclasses.replace(setting, plans=tuple(plan.for_weights() for plan in setting.plans))
-    return bind_as_drawn(statistic, setting, "statistic")
+    return bind_as_drawn(statistic, setting, "statistic", count)
 
 
-def bind_as_drawn(statistic: Any, setting: Setting, argument: str) -> Problem:
+def bind_as_drawn(statistic: Any, setting: Setting, argument: str, count: int = 1) -> Problem:
     """A statistic of the very resamples that `setting` gives. `argument` is its name in messages."""
     statistic = builtin_twin(statistic, setting) or statistic
     check_statistic(statistic, setting, argument)
-    problem = _bind(statistic, setting, choose_precision(setting.samples, setting.plans))
+    problem = _bind(statistic, setting, choose_precision(setting.samples, setting.plans), count)
     warn_of_half_precision(problem, argument)
     return problem
 
@@ -139,20 +141,20 @@ def _shortened(problem: Problem, sample: int, n_deleted: int) -> Problem:
     return dataclasses.replace(problem, program=dataclasses.replace(program, function=function))
 
 
-def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
+def _bind(statistic: Any, given: Setting, precision: Precision, count: int) -> Problem:
     with precision.scope():
         setting = dataclasses.replace(given, plans=ready_plans(given.plans, given.samples, precision))
         if isinstance(statistic, Builtin):
-            bound = _bind_builtin(statistic, setting, precision)
+            bound = _bind_builtin(statistic, setting, precision, count)
         elif is_weighted(statistic):
             bound = _bind_weighted(statistic, setting, precision)
         else:
-            bound = _bind_plain(statistic, setting, precision)
+            bound = _bind_either_type(statistic, setting, precision)
     if bound.estimate is not None:
         return bound
     # Only tracing can tell that a user's function closes over values that are being differentiated.
     if precision != SINGLE and not jax.config.jax_enable_x64 and has_traced_floats(bound.program):
-        return _bind(statistic, given, SINGLE)
+        return _bind(statistic, given, SINGLE, count)
     with precision.scope():
         if isinstance(bound.program, BuiltinProgram):
             estimate, differs = builtin_estimate(bound.program), setting.plans[0].changes_data
@@ -163,13 +165,14 @@ def _bind(statistic: Any, given: Setting, precision: Precision) -> Problem:
     return rebind(problem, problem.setting) if differs else problem
 
 
-def _bind_builtin(statistic: Builtin, setting: Setting, precision: Precision) -> Problem:
+def _bind_builtin(statistic: Builtin, setting: Setting, precision: Precision, count: int) -> Problem:
     """Like the two that follow, it leaves the estimate of a compiled program to `_bind`."""
     if statistic._is_ordered:
         check_order_is_known(statistic, setting)
     if setting.pace.engine == "host":
         return _bind_weighted(statistic, setting, precision)
     recipe = statistic._recipe(setting.samples, precision, setting.independent)
+    check_replicates_fit(count, recipe.layout.size, precision.dtype)
     return Problem(
         setting, BuiltinProgram.prepare(recipe, setting.plans), None, statistic, recipe.layout, precision
     )
@@ -199,13 +202,31 @@ def _bind_weighted(statistic: Any, setting: Setting, precision: Precision) -> Pr
     return Problem(setting, host, estimate, statistic, layout, precision, route, gate)
 
 
+def _bind_either_type(statistic: Any, setting: Setting, precision: Precision) -> Problem:
+    """A list of numbers is also an array, and Decimals are also floats. A statistic may need either."""
+    try:
+        return _bind_plain(statistic, setting, precision)
+    except Exception:
+        containers = (part.container for sample in setting.samples for part in sample.parts)
+        if is_traced(setting) or not any(own is not None and own.has_alternative for own in containers):
+            raise
+        samples = tuple(dataclasses.replace(sample, uses_alternative=True) for sample in setting.samples)
+        data = tuple(sample.take(np.arange(len(sample))) for sample in samples)
+        if try_call(OfTuples(statistic, setting.independent), data) is None:
+            raise
+    return _bind_plain(statistic, dataclasses.replace(setting, samples=samples), precision)
+
+
 def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Problem:
     """On known data it is bound to the host, and each evaluation asks the gate whether to compile it."""
     of_tuples = OfTuples(statistic, setting.independent)
     samples, warnings = choose_index(of_tuples, setting.samples, setting.plans[0])
     labeling = choose_labels(of_tuples, samples, setting.plans, setting.relabel)
     setting = dataclasses.replace(
-        setting, samples=labeling.samples, remarks=labeling.remarks, warnings=warnings + labeling.warnings
+        setting,
+        samples=labeling.samples,
+        remarks=setting.remarks + labeling.remarks,
+        warnings=warnings + labeling.warnings,
     )
     gate = Gate(setting.pace.engine, obstacle=_obstacle(setting))
 
@@ -236,10 +257,10 @@ def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Probl
 def _obstacle(setting: Setting) -> str:
     """What keeps a plain statistic from being traced, if anything does."""
     parts = [part for sample in setting.samples for part in sample.parts]
-    if any(part.table is not None or part.library.module not in ("numpy", "jax") for part in parts):
+    if any(sample.has_own_types() for sample in setting.samples):
         return "the data are not NumPy or JAX arrays, and the function gets them in their own type"
     if not all(is_numeric(part.array) for part in parts):
-        return "the data hold text or dates"
+        return "the data hold text, dates or other objects"
     if any(plan.cluster_size is None or plan.traits.rows != "picks" for plan in setting.plans):
         return "the resamples differ in size"
     if any(address.name is not None for sample in setting.samples for address in sample.relabeled):
@@ -285,9 +306,10 @@ def _builtin_of_columns(
     statistic: Builtin, setting: Setting, precision: Precision, columns: Columns, weights: Sequence[Array]
 ) -> Array:
     """The flat value with nothing prepared beforehand, as resamples that change the data need it."""
+    usable = (sample.usable_columns() for sample in setting.samples)
     simulated = [
-        {sample.usable_columns()[place].address: own[place] for place in getattr(plan, "changed", ())}
-        for sample, plan, own in zip(setting.samples, setting.plans, columns, strict=True)
+        {originals[place].address: own[place] for place in getattr(plan, "changed", ())}
+        for originals, plan, own in zip(usable, setting.plans, columns, strict=True)
     ]
     return statistic._recipe(setting.samples, precision, setting.independent, simulated).at(weights)
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jboot._arrays.labels import encode
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import is_traced
 from jboot._arrays.samples import Column, Sample
+from jboot._arrays.values import is_numeric
 from jboot._engine.calls import own_noise, same_values, try_call
 from jboot.schemes._plan import Groups, Plan
 
@@ -41,7 +41,7 @@ def choose_labels(
     for number, (sample, plan) in enumerate(zip(samples, plans, strict=True)):
         if plan.clusters is None:
             continue
-        named = [column for column in sample.columns() if column.address == sample.address_of("clusters")]
+        named = [sample.as_labels(c) for c in sample.columns() if c.address == sample.address_of("clusters")]
         trial = None if relabel is False else _Trial.of(statistic, samples, number, plan.clusters)
         relabeled = [] if relabel is False else named
         if trial is None:
@@ -53,7 +53,7 @@ def choose_labels(
                     relabeled.append(column)
                 else:
                     warnings.append(_MERGED.format(column.description))
-            sees_labels = named or sample.index_choice is not None
+            sees_labels = named or sample.index_choice is not None or sample.row_dimensions()
             if sees_labels and not (relabeled or warnings) and trial.ignores_copies():
                 warnings.append(_IGNORED)
         if relabel and not relabeled:

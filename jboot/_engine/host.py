@@ -138,7 +138,7 @@ class HostProgram:
             resamples = itertools.chain.from_iterable(map(arguments_of, self.draw_blocks(source, pace)))
             return call_on_each(call, resamples, source.count, layout, dtype, pace.progress)
         # Python does the work here, so it is the processes that share it, and not the devices.
-        data = digest(column.values for sample in self.samples for column in sample.columns())
+        data = digest(array for sample in self.samples for array in sample.contents())
         check_same((source.count, source.items(np.arange(1)), data, self.plans), mesh)
         number, n_processes = process_of(mesh)
         share = -(-source.count // n_processes)
@@ -215,7 +215,7 @@ class _Drawn:
 
 def _is_gathered_in_bulk(sample: Sample, plan: Plan) -> bool:
     """Whether a resample is just some rows of one NumPy array, none of which can be out of range."""
-    is_array = sample.structure.kind is None and sample.parts[0].table is None and sample.library == NUMPY
+    is_array = sample.structure.kind is None and sample.library == NUMPY and not sample.has_own_types()
     is_other = plan.changes_data or plan.draws_with_jax or plan.apart or plan.clusters is not None
     return is_array and plan.traits.rows == "picks" and not is_other
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from jboot import stats
-from jboot._arrays.checks import required_arguments
+from jboot._arrays.checks import check_memory, required_arguments
+from jboot._arrays.parts import Part
 from jboot._arrays.portable import is_traced
 from jboot._arrays.trees import has_half_precision
 from jboot._engine.problem import Problem, Setting
@@ -32,10 +33,15 @@ def builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
     if isinstance(twin := getattr(statistic, "_builtin", None), Builtin):  # a difference of them
         parts = [part for sample in setting.samples for part in sample.parts]
         paired = len(setting.samples) == 1 or all(s.structure.kind is None for s in setting.samples)
-        return twin if paired and len(parts) == 2 and all(part.is_column for part in parts) else None
+        return twin if paired and len(parts) == 2 and all(map(_is_column, parts)) else None
     sample = setting.samples[0]
-    is_column = not setting.independent and sample.structure.kind is None and sample.parts[0].is_column
+    is_column = not setting.independent and sample.structure.kind is None and _is_column(sample.parts[0])
     return recognise(statistic) if is_column else None
+
+
+def _is_column(part: Part) -> bool:
+    """A sparse matrix and a list of rows only stand in an array of one axis."""
+    return part.is_column and (part.container is None or part.container.has_alternative)
 
 
 def check_statistic(statistic: Any, setting: Setting, argument: str) -> None:
@@ -63,6 +69,14 @@ def check_statistic(statistic: Any, setting: Setting, argument: str) -> None:
             "if it takes weights, mark it @jb.weighted, and if it takes several arrays, "
             "unpack them: lambda data: f(*data)"
         )
+
+
+def check_replicates_fit(count: int, size: int, dtype: np.dtype) -> None:
+    check_memory(
+        count * (size * dtype.itemsize + 1),
+        f"n_resamples={count:,} is too large: the replicates, of {size:,} values each,",
+        "lower n_resamples, or return fewer values",
+    )
 
 
 def warn_of_half_precision(problem: Problem, argument: str) -> None:

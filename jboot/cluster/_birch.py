@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_count, check_number
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import pad_rows
 from jboot._random import known_words
 from jboot.cluster._features import Features
@@ -19,6 +20,7 @@ from jboot.cluster._ward import check_room, ward
 _MOST_GROUPS = 2 * MOST_CLUSTERS
 
 
+@explains_keywords
 def birch(
     X: Any,
     k: int,
@@ -56,6 +58,7 @@ def birch(
     return finish("BIRCH", points, words, centers, labels, cost, n_steps=n_steps, threshold=tree.threshold)
 
 
+@explains_keywords
 def birch_kmeans(
     X: Any,
     k: int,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_count, check_flag, check_memory
+from jboot._arrays.keywords import explains_keywords
 from jboot._engine.pace import Pace
 from jboot._random import known_words
 from jboot.cluster._dissimilarity import Measure, checked, read_metric
@@ -22,6 +23,7 @@ _HELD_CELLS = 2**22
 _ROWS_IN_A_LEAF = 24
 
 
+@explains_keywords
 def clarans(
     X: Any,
     k: int,

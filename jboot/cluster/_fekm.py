@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_number
+from jboot._arrays.keywords import explains_keywords
 from jboot._random import known_words
 from jboot.cluster._features import Features
 from jboot.cluster._kmeans import fit_kmeans
@@ -24,6 +25,7 @@ _SEEDING_STEPS = 20
 _Step = Callable[[np.ndarray], tuple[np.ndarray | None, Features]]
 
 
+@explains_keywords
 def fekm(
     X: Any,
     k: int,

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.labels import encode
-from jboot._arrays.libraries import is_numeric, missing_rows
 from jboot._arrays.samples import read_sample
+from jboot._arrays.values import is_numeric, missing_rows
 
 NOISE = -1
 
@@ -14,7 +14,8 @@ NOISE = -1
 def read_labels(value: Any, n: int, name: str) -> np.ndarray:
     """A `TypeError` is not taken for a resample's bad luck, so a clusterer's misuse surfaces."""
     value = getattr(value, "labels", getattr(value, "labels_", value))
-    columns = list(read_sample(value, name).columns())
+    sample = read_sample(value, name)
+    columns = list(map(sample.as_labels, sample.columns()))
     if len(columns) != 1 or columns[0].values.shape != (n,):
         found = f"shape {columns[0].values.shape}" if len(columns) == 1 else f"{len(columns)} arrays"
         raise TypeError(f"{name} must be one label for each of the {n:,} rows, got {found}")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import MAX_COUNT, check_count, check_untraced
-from jboot._arrays.libraries import NUMPY, Library, is_numeric, read_array
+from jboot._arrays.libraries import NUMPY, Library, read_array
 from jboot._arrays.samples import read_sample
 from jboot._arrays.tables import as_table
+from jboot._arrays.values import is_numeric, not_numbers
 
 MOST_CLUSTERS = 2**13
 _CHUNK_CELLS = 2**19
@@ -35,7 +36,7 @@ class Points:
             raise ValueError(
                 f"{name} must be a dense array or a frame with a row for each point, got {found}"
             )
-        if not is_numeric(array) or array.dtype.kind in "cm":
+        if not is_numeric(array) or array.dtype.kind == "c":
             raise TypeError(f"{name} must hold real numbers, got {array.dtype}; convert it")
         if not array.size:
             raise ValueError(f"{name} is empty: it has no {'columns' if len(array) else 'rows'}")
@@ -106,8 +107,10 @@ def _as_array(value: Any, name: str) -> tuple[np.ndarray, Library, tuple[Any, ..
     sample = read_sample(value, name)
     columns = list(sample.columns())
     for column in columns:
-        if not is_numeric(column.values) or column.values.dtype.kind == "m":
-            raise TypeError(f"{column.description} does not hold numbers; leave it out, or convert it")
+        if not is_numeric(column.values):
+            what, fix = not_numbers(column.values)
+            fix = "leave it out, or convert it" if what.startswith("text") else fix
+            raise TypeError(f"{column.description} does not hold numbers, but {what}; {fix}")
     array = np.column_stack([column.values for column in columns])
     names = tuple(column.name for column in columns)
     return array, sample.library, names if array.shape[1] == len(names) and None not in names else None

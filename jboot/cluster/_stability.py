@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count, check_memory, check_untraced
 from jboot._arrays.digests import digest
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, record
 from jboot._arrays.samples import read_sample
@@ -76,6 +77,7 @@ class Stability(Tabular):
         return Summary(title, ("mean Jaccard", "Monte Carlo error", "dissolved"), names, columns, self._notes)
 
 
+@explains_keywords
 def stability(
     X: Any,
     clusterer: Any,

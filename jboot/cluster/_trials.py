@@ -68,5 +68,5 @@ def on_host(clusterer: HostClusterer, labels: Any) -> Trial:
     def evaluate(source: Source, pace: Pace) -> Outcome:
         return program.run(source, Layout.vector(len(names)), DOUBLE.dtype, pace)
 
-    data = [column.values for column in sample.columns()]
+    data = list(sample.contents())
     return Trial(names, codes, data, plan, evaluate, sample.library, "host", [])

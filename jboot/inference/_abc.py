@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from jboot._arrays.keywords import explains_keywords
 from jboot._status import warn
 from jboot.inference._curvature import abc_limits
 from jboot.inference._form import form_of
@@ -12,6 +13,7 @@ from jboot.inference._unit_influence import bind_to_units
 from jboot.schemes import IID
 
 
+@explains_keywords
 def abc_interval(
     data: Any,
     statistic: Callable[..., Any],

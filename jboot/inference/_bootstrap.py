@@ -7,6 +7,7 @@ from jax.sharding import Mesh
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._engine.binding import bind
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
@@ -17,6 +18,7 @@ from jboot.inference._run import resample
 from jboot.schemes._own import as_scheme
 
 
+@explains_keywords
 def bootstrap(
     data: Any,
     statistic: Callable[..., Any],
@@ -62,5 +64,5 @@ def bootstrap(
     pace = Pace.read(batch_size, mesh, progress, engine)
     setting = read_setting(data, scheme, nan_policy, pace, n_resamples)
     count = count_of(setting, n_resamples)
-    run, error = resample(bind(statistic, setting), words, count, checkpoint=checkpoint)
+    run, error = resample(bind(statistic, setting, count), words, count, checkpoint=checkpoint)
     return finish(with_order_checked(run), error)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.pooling import free_columns
+from jboot._arrays.values import is_numeric
 from jboot._engine.supplied import Supplied
 from jboot.inference import _limits, _symptoms
 from jboot.inference._acceleration import MOST_JACKKNIFE_UNITS

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_count, check_number, check_positive, check_share
+from jboot._arrays.keywords import explains_keywords
 from jboot.inference._intervals import bounds
 from jboot.inference._quantiles import normal_quantile
 from jboot.inference._request import Request
@@ -15,6 +16,7 @@ _FEWEST_TO_JUDGE = 199
 _MOST_GROWTH, _MARGIN = 16, 1.1
 
 
+@explains_keywords
 def resamples_needed(
     precision: float | None = None,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.special
 
 from jboot._arrays.checks import check_memory
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, namespace, portable, record, root, to_host
 from jboot.inference._form import Form
 from jboot.inference._intervals import Interval, interval_of
@@ -82,6 +83,7 @@ class Jackknife(Tabular):
         """The rows or groups, less the strata or samples."""
         return self._changes.shape[-2] - 1 if self._degrees is None else self._degrees
 
+    @explains_keywords
     def interval(self, level: float = 0.95, alternative: str = "two-sided") -> Interval:
         """`corrected` plus Student's quantile times `standard_error`."""
         request = Request.read("normal", level, alternative)._replace(method="jackknife")

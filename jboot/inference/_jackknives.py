@@ -8,6 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_number, check_trim
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._engine.binding import bind, bind_beside, without_units
 from jboot._engine.pace import Pace
@@ -64,12 +65,14 @@ class _Options(NamedTuple):
         return given
 
 
+@explains_keywords
 def jackknife(
     data: Any,
     statistic: Callable[..., Any],
     *,
     method: str | None = None,
     groups: Any = None,
+    clusters: Any = None,
     strata: Any = None,
     weights: Any = None,
     trim: float = 0.0,
@@ -93,6 +96,7 @@ def jackknife(
         method: "ordinary", "weighted" (Rey's), "infinitesimal", "generalised", "second-order", "aziz" or
             "delete-d". Left out, it is the first of these that takes the options given.
         groups: What to leave out in place of rows: so many consecutive groups, labels, or a column's name.
+        clusters: Another name for `groups`, as in the schemes.
         strata: Labels of groups that keep their share of the weight.
         weights: A weight for each row. Without strata or a `method`, they select Rey's jackknife.
         trim: The share of the pseudovalues to cut from each end before `corrected` averages them.
@@ -112,6 +116,9 @@ def jackknife(
         _Options(d, ratio, other, tau, check_trim(trim) or None, key),
         check_count(n_resamples, "n_resamples", 2),
     )
+    if groups is not None and clusters is not None:
+        raise TypeError("groups and clusters are two names for one argument; pass only one")
+    groups = clusters if groups is None else groups
     scheme, pace = JackknifeUnits.read(groups, strata, weights), Pace.read(batch_size, mesh, progress, engine)
     setting = read_setting(data, scheme, nan_policy, pace)
     parts = Strata(*all_strata(setting.plans))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.special
 
-from jboot._arrays.labels import encode
-from jboot._arrays.libraries import is_numeric
+from jboot._arrays.labels import encode, join_labels
 from jboot._arrays.pooling import free_columns, negated, pool, swapped
 from jboot._arrays.portable import Array, take
 from jboot._arrays.samples import Column, Sample
+from jboot._arrays.values import is_numeric
 from jboot._engine.binding import rebind
 from jboot._engine.problem import Problem
 from jboot._engine.programs import BuiltinProgram
@@ -49,7 +49,7 @@ class Null(NamedTuple):
             both = pool([first, swapped(first) if kind == "paired" else negated(first)])
             pooled = both.subset(np.arange(len(both)).reshape(2, -1).T.ravel())
             return cls(kind, pooled, plan_of(len(pooled), "data"), [2 * np.arange(len(first))], [first.name])
-        labels = None if strata[0] is None else encode(np.concatenate([own.astype(object) for own in strata]))
+        labels = None if strata[0] is None else encode(join_labels(strata))
         rows = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         pooled = pool(samples) if kind == "independent" else first
         null = cls(kind, pooled, plan_of(sum(sizes), "data", labels), rows, [s.name for s in samples])
@@ -90,7 +90,10 @@ class Null(NamedTuple):
         elif on_pool := on_rows and len(free_columns(self.pool)) > 1:
             plans = [dataclasses.replace(plans[0], columns=tuple(c.address for c in self._last()))]
         if on_pool:
-            pooled = dataclasses.replace(self.pool, index_choice=setting.samples[0].index_choice)
+            first = setting.samples[0]
+            pooled = dataclasses.replace(
+                self.pool, index_choice=first.index_choice, uses_alternative=first.uses_alternative
+            )
             return rebind(
                 observed, dataclasses.replace(setting, samples=(pooled,) * len(plans), plans=tuple(plans))
             )

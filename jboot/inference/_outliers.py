@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jboot._arrays.checks import check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import is_traced
 from jboot._engine.binding import bind
 from jboot._engine.pace import Pace
@@ -51,6 +52,7 @@ class OutlierCheck:
         return f"OutlierCheck(modes at {', '.join(f'{mode:.3g}' for mode in self.modes)}: {verdict})"
 
 
+@explains_keywords
 def outlier_check(
     data: Any,
     k: int | None = None,

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_flag
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.missing import POLICIES
 from jboot._arrays.portable import Array, is_traced, namespace
 from jboot._arrays.samples import Independent, read_sample, split
@@ -29,6 +30,7 @@ from jboot.schemes._plan import Plan
 from jboot.schemes._units import read_rows, share_of
 
 
+@explains_keywords
 def permutation_test(
     data: Any,
     statistic: Callable[..., Any],
@@ -40,6 +42,7 @@ def permutation_test(
     strata: Any = None,
     exact: bool | None = None,
     two_sided: str = "doubled",
+    standardize: bool = True,
     standardise: bool = True,
     nan_policy: str = "raise",
     batch_size: int | None = None,
@@ -63,7 +66,8 @@ def permutation_test(
         exact: Whether to enumerate every rearrangement. By default that is done if there are no more than
             `n_resamples`.
         two_sided: "doubled" takes twice the smaller tail, and "absolute" compares absolute values.
-        standardise: Whether `adjusted_pvalue` first scales each value by its spread over the rearrangements.
+        standardize: Whether `adjusted_pvalue` first scales each value by its spread over the rearrangements.
+        standardise: The same, in British spelling.
 
     >>> import jboot as jb
     >>> samples = jb.Independent([99, 90, 93], [87, 89, 97])
@@ -76,14 +80,16 @@ def permutation_test(
         read_rule(alternative, two_sided),
         words_for(key, checkpoint),
     )
-    standardise = check_flag(standardise, "standardise")
+    standardise = check_flag(standardize, "standardize") & check_flag(standardise, "standardise")
     if kind is not None:
         check_choice(kind, "kind", KINDS)
     setting, labels = _read(data, strata, nan_policy, Pace.read(batch_size, mesh, progress, engine))
     null = Null.of(read_kind(kind, statistic, setting.samples), setting.samples, labels)
     if is_exact := null.n_ways() <= count if exact is None else check_flag(exact, "exact"):
         count = check_enumerable(null.n_ways(), "rearrangements", "draw some at random, with exact=False")
-    observed = bind_as_drawn(statistic, dataclasses.replace(setting, samples=null.observed()), "statistic")
+    observed = bind_as_drawn(
+        statistic, dataclasses.replace(setting, samples=null.observed()), "statistic", count
+    )
     run, error = resample(null.problem(observed, is_exact), words, count, checkpoint=checkpoint)
     with observed.precision.scope():
         found = run.replicates, run.estimate

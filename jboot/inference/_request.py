@@ -1,5 +1,6 @@
 """What a user asks of an interval."""
 
+import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,16 @@ from jboot.schemes._traits import METHODS, STUDENTIZED
 ALTERNATIVES = ("two-sided", "less", "greater")
 _OTHER_NAMES = {"hybrid": "basic", "symmetric_t": "symmetric-t"}
 _N_INNER = 100
+_USUAL_LEVEL = 0.95
+
+
+def in_order(method: Any, level: Any) -> tuple[Any, Any]:
+    """The method and the level, where the caller may have put the level first."""
+    if not isinstance(method, numbers.Real) or isinstance(method, bool):
+        return method, level
+    if not isinstance(level, str) and level != _USUAL_LEVEL:
+        raise TypeError(f"got two levels, {method} and {level}; pass one, as level={level}")
+    return level if isinstance(level, str) else None, method
 
 
 class Request(NamedTuple):

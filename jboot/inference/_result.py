@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.keywords import explains_keywords, unknown_keyword
 from jboot._arrays.portable import Array, is_traced, record
 from jboot._engine.problem import Problem
 from jboot._engine.supplied import Supplied
@@ -24,7 +25,7 @@ from jboot.inference._inversion import pvalue_at
 from jboot.inference._pivots import PivotCheck, pivot_check
 from jboot.inference._pvalues import RULES, pvalues, read_rule
 from jboot.inference._readings import Readings
-from jboot.inference._request import Request
+from jboot.inference._request import Request, in_order
 from jboot.inference._run import Run, resample
 from jboot.inference._significance import Significance
 from jboot.inference._stabilising import Stabiliser, stabiliser
@@ -38,6 +39,9 @@ _MOST_STUDENTIZED = 16
 """Each value takes a backward pass over every resample."""
 
 
+_OPTIONS = ("transform", "variance", "n_inner", "simultaneous")
+
+
 @record
 class Bootstrap(Readings):
     """The result of `jb.bootstrap`: an immutable pytree.
@@ -48,9 +52,10 @@ class Bootstrap(Readings):
 
     _run: Run
 
+    @explains_keywords
     def interval(
         self,
-        method: str | None = None,
+        method: str | float | None = None,
         level: float = 0.95,
         alternative: str = "two-sided",
         *,
@@ -63,7 +68,8 @@ class Bootstrap(Readings):
 
         Args:
             method: "bca", "bc", "percentile", "basic" (or "hybrid"), "normal", "studentized", "symmetric",
-                "symmetric-t" or "abc". The default is the scheme's own, which for most is "bca".
+                "symmetric-t" or "abc". The default is the scheme's own, which for most is "bca". A number
+                in this place is taken as the level, as in `interval(0.9)`.
             level: The confidence level, between 0 and 1.
             alternative: "two-sided", "less" for an upper limit, or "greater" for a lower one.
             transform: The scale to work on: "log", "logit", "arctanh", "sqrt", "square", "reciprocal",
@@ -135,6 +141,7 @@ class Bootstrap(Readings):
             warn([f"The {count:,} replicates that failed count as extreme, which raises the p-value."])
         return self._significance(statistic, pvalue, alternative, RULES[rule])
 
+    @explains_keywords
     def calibrate(
         self,
         method: str = "percentile",
@@ -254,14 +261,29 @@ class Bootstrap(Readings):
         return draw(self, self._request(method, level, alternative, **options), select)
 
     def _request(
-        self, method: str | None, level: float = 0.95, alternative: str = "two-sided", **options: Any
+        self, method: str | float | None, level: float = 0.95, alternative: str = "two-sided", **options: Any
     ) -> Request:
+        for keyword in options.keys() - _OPTIONS:
+            raise unknown_keyword("interval", keyword, ("method", "level", "alternative", *_OPTIONS))
+        method, level = in_order(method, level)
         if method is None:
             asks_to_studentize = any(options.get(name) is not None for name in ("variance", "n_inner"))
-            method = "studentized" if asks_to_studentize else default_method(self._run.problem)
+            method = "studentized" if asks_to_studentize else self._available_default()
         request = Request.read(method, level, alternative, **options)
         self._run.traits.check(request.method)
         return request
+
+    def _available_default(self) -> str:
+        """BCa leaves rows out, which some statistics cannot do. The printed table falls back likewise."""
+        run = self._run
+        if (method := default_method(run.problem)) != "bca" or run.estimate.ndim > 1:
+            return method
+        try:
+            _ = run.acceleration
+        except Exception as error:
+            warn([f"BCa is not available: {error}. This is the percentile method instead."])
+            return "percentile"
+        return method
 
     def _target(self, method: str | None, level: float | None, options: dict[str, Any]) -> Request | None:
         if level is None and (method is not None or options):
@@ -288,7 +310,8 @@ class Bootstrap(Readings):
         """A repr must not fail for want of a jackknife, nor call a slow statistic more than the run did."""
         if not self._run.traits.methods:
             return summarise(self._run, None, (f"There is no interval, as {self._run.traits.reason}.",))
-        run, notes, request = self._run, [], self._request(None)
+        run, notes = self._run, []
+        request = self._request(default_method(run.problem))
         is_costly = (
             run.problem.route.engine == "host"
             and sum(plan.capacity for plan in run.problem.setting.plans) > run.count

@@ -51,7 +51,7 @@ def _identity(problem: Problem, words: Array) -> dict[str, Any]:
         (plan.strata and plan.strata.of_item, plan.clusters and plan.clusters.of_item, plan.sampling_weights)
         for plan in setting.plans
     ]
-    columns = [column.values for sample in setting.samples for column in sample.columns()]
+    columns = [array for sample in setting.samples for array in sample.contents()]
     if isinstance(problem.program, Supplied):  # a fit's are computed, and another processor rounds otherwise
         columns = list(map(np.shape, columns))
     return {

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jboot._arrays.checks import MAX_COUNT, check_memory
+from jboot._arrays.checks import MAX_COUNT
 from jboot._arrays.portable import Array, is_traced, namespace, portable, record, to_host
 from jboot._engine.problem import Problem
 from jboot._engine.sources import Source, draws
+from jboot._engine.statistic_checks import check_replicates_fit
 from jboot._status import Status
 from jboot.inference._acceleration import Acceleration, acceleration, of_score
 from jboot.inference._form import Form, form_of
@@ -114,11 +115,7 @@ def resample(
     first, size = 0 if earlier is None else earlier.count, problem.layout.size
     if first + count > MAX_COUNT:
         raise ValueError(f"{first + count:,} resamples in all are beyond the limit of {MAX_COUNT:,}")
-    check_memory(
-        (first + count) * (size * problem.estimate.dtype.itemsize + 1),
-        f"n_resamples={first + count:,} is too large: the replicates, of {size:,} values each,",
-        "lower n_resamples, or return fewer values",
-    )
+    check_replicates_fit(first + count, size, problem.estimate.dtype)
     source = draws(words, problem.setting.plans, count, first)
     if checkpoint is None:
         (values, known, error), routed = problem.run(source)

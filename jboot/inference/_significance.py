@@ -3,7 +3,12 @@
 import dataclasses
 from typing import Any
 
-from jboot._arrays.portable import STATIC, record
+import numpy as np
+
+from jboot._arrays.libraries import read_array
+from jboot._arrays.portable import STATIC, is_traced, record
+from jboot._arrays.trees import flatten
+from jboot.inference._pvalues import RULES
 
 
 @record
@@ -29,6 +34,24 @@ class Significance:
 
     def __repr__(self) -> str:
         statistic, pvalue = (f"{x:.6g}" if isinstance(x, float) else x for x in (self.statistic, self.pvalue))
-        fields = f"statistic={statistic}, pvalue={pvalue}, exact={self.exact}"
+        least, at_least = self._least_pvalue()
+        sign = "<=" if at_least.size == 1 and at_least.all() else "="
+        fields = f"statistic={statistic}, pvalue{sign}{pvalue}"
+        if at_least.size > 1 and at_least.any():
+            fields += f" (where {least:.6g} is only an upper bound)"
         kind = f", kind={self.kind!r}" if self.kind else ""
-        return f"Significance({fields}, n_resamples={self.n_resamples}, rule={self.rule!r}{kind})"
+        return (
+            f"Significance({fields}, exact={self.exact}, n_resamples={self.n_resamples}, "
+            f"rule={self.rule!r}{kind})"
+        )
+
+    def _least_pvalue(self) -> tuple[float, np.ndarray]:
+        """What the p-value is if no random resample is as extreme as the sample, and which values have it."""
+        is_inverted = self.rule.endswith("inverted")
+        tails = 2 if self.rule == RULES["doubled"] or (is_inverted and self.alternative == "two-sided") else 1
+        least = tails / (2 if "symmetric" in self.rule else 1) / (self.n_resamples + 1)
+        leaves = [leaf for leaf in flatten(self.pvalue)[0] if hasattr(leaf, "dtype")]
+        if self.exact or not leaves or is_traced(leaves) or least >= 1:
+            return least, np.zeros(0, bool)
+        pvalues = np.concatenate([read_array(leaf, "pvalue")[0].ravel() for leaf in leaves])
+        return least, np.isclose(pvalues, least, rtol=1e-6, atol=0)

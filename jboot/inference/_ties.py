@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.pooling import free_columns
 from jboot._arrays.portable import Array, constant, namespace, portable
+from jboot._arrays.values import is_numeric
 from jboot.inference._nulls import Null
 
 _MOST_ROWS = 2**12

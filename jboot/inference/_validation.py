@@ -8,12 +8,13 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_memory
-from jboot._arrays.libraries import is_numeric
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.pooling import free_columns
 from jboot._arrays.portable import Array, is_traced, take
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import Independent, Sample, read_sample
 from jboot._arrays.trees import Layout, Structure
+from jboot._arrays.values import is_numeric
 from jboot._engine.binding import bind_as_drawn
 from jboot._engine.calls import Outcome, call_on_each, read_result
 from jboot._engine.pace import Pace
@@ -26,6 +27,7 @@ from jboot.schemes._units import read_rows
 from jboot.stats._weighted import is_weighted
 
 
+@explains_keywords
 def cross_validate(
     data: Any,
     predict: Callable[..., Any],

@@ -13,8 +13,9 @@ from jax.tree_util import Partial
 from jboot._arrays.checks import check_choice, check_count, check_memory
 from jboot._arrays.labels import check_weights
 from jboot._arrays.libraries import read_numbers
+from jboot._arrays.parts import Part
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, take
-from jboot._arrays.samples import Part, Sample, read_sample
+from jboot._arrays.samples import Sample, read_sample
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
 from jboot._engine.sources import numbers_themselves

@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import STATIC, Array, record
 from jboot._arrays.samples import Sample
+from jboot._arrays.values import is_numeric
 from jboot.inference._band import Backdrop
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from jboot._arrays.checks import check_choice, check_finite
 from jboot._arrays.labels import check_known, check_weights, read_column
-from jboot._arrays.libraries import is_numeric, missing_rows
 from jboot._arrays.missing import incomplete_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample, read_sample
+from jboot._arrays.values import is_numeric, missing_rows
 from jboot.schemes._plan import Plan
 from jboot.schemes._units import plan_of
 

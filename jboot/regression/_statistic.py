@@ -43,7 +43,15 @@ class OnHost:
         return self._of_leaves(map(jnp.asarray, leaves) if self.needs_jax else (leaf[()] for leaf in leaves))
 
     def _of_leaves(self, leaves: Iterable[Array]) -> Any:
-        return self.statistic(self.params.layout.structure.build(leaves))
+        try:
+            return self.statistic(self.params.layout.structure.build(leaves))
+        except (AttributeError, IndexError, TypeError) as error:
+            if self.params.layout.structure.kind is None:
+                error.add_note(
+                    f"The parameters come as one array, in the order {self.params.labels[:12]}. "
+                    "To pick one by name, use params[fit.labels.index(name)]."
+                )
+            raise
 
     def of_each(self, params: np.ndarray, show: bool | None = False) -> Outcome:
         return call_on_each(self, params, len(params), self.layout, params.dtype, show)

@@ -9,11 +9,12 @@ import jax
 import numpy as np
 
 from jboot._arrays.checks import check_choice
-from jboot._arrays.libraries import is_numeric, read_array
+from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, to_host
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Independent, Sample
 from jboot._arrays.tables import as_table
+from jboot._arrays.values import is_numeric
 from jboot._random import typed_key
 from jboot._unstable import eval_context
 from jboot.schemes._plan import Plan
@@ -106,9 +107,8 @@ def _changes(sample: Sample, columns: Sequence[Array], made: Any) -> dict[int, A
     known = {(*paths[c.address.part], c.address.name) for c in sample.columns()}
     for place, column in enumerate(sample.usable_columns()):
         part = sample.parts[column.address.part]
-        is_frame = part.table is not None and part.table.is_frame
         value = _follow(
-            made, paths[column.address.part] + (column.address.name,) * is_frame, columns[place], known
+            made, paths[column.address.part] + (column.address.name,) * part.is_frame, columns[place], known
         )
         if value is columns[place]:
             continue

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jboot._arrays.checks import check_positive
-from jboot._arrays.libraries import is_numeric, read_array
+from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import STATIC, Array, is_traced, namespace, record, take
 from jboot._arrays.samples import Sample
 from jboot._arrays.tables import as_table
+from jboot._arrays.values import is_numeric
 from jboot.schemes._plan import Plan, Variant
 from jboot.schemes._resamples import Resamples
 from jboot.schemes._scheme import Scheme, names_columns

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import MAX_COUNT
 from jboot._arrays.labels import check_known, check_weights, encode, read_row_values
 from jboot._arrays.missing import complete_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Independent, Sample
+from jboot._arrays.values import MAX_ROWS
 from jboot.schemes._plan import Groups, Plan
 
 
@@ -54,11 +54,11 @@ def share_of(given: Any, role: str, number: int, n_samples: int) -> Any:
 def plan_of(
     n_rows: int, name: str, strata: Array = None, clusters: Array = None, weights: Array = None
 ) -> Plan:
-    if not 2 <= n_rows <= MAX_COUNT // 2:
+    if not 2 <= n_rows <= MAX_ROWS:
         raise ValueError(
             f"{name} has only one row, so every resample would be the same; at least 2 rows are needed"
             if n_rows < 2
-            else f"{name} has {n_rows:,} rows, and the limit is {MAX_COUNT // 2:,}"
+            else f"{name} has {n_rows:,} rows, and the limit is {MAX_ROWS:,}"
         )
     n_units = n_rows
     cluster_size: int | None = 1

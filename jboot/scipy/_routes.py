@@ -11,12 +11,12 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_memory
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import STATIC, Array, pad_rows, record
 from jboot._arrays.precision import DOUBLE
 from jboot._arrays.samples import read_sample
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout, Slot
+from jboot._arrays.values import is_numeric
 from jboot._engine.calls import Outcome
 from jboot._engine.gateway import Gate
 from jboot._engine.host import HostProgram

@@ -1,11 +1,13 @@
 """Covariance, Pearson's correlation, and the ratio of means."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jax.tree_util import Partial
 
 from jboot._arrays.portable import Array, matmul, namespace
-from jboot.stats._builtin import Means, Paired, harmless, square
+from jboot._arrays.trees import Layout, Slot, Structure, flatten
+from jboot.stats._builtin import Means, Paired, Recipe, Term, harmless, square
 from jboot.stats._ddof import PairedWithDdof
 from jboot.stats._moments import over, scale_of, spread, unbias
 
@@ -72,6 +74,27 @@ def _finish_ratio(means: Array, _: Array) -> Array:
     return means[..., :1] / means[..., 1:]
 
 
+class _Ratio(Paired):
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
+        blocks = flatten(tree)[0]
+        if [(block.sample, block.slot.size) for block in blocks] != [(0, 1), (1, 1)]:
+            return super()._arrange(tree)
+        terms = [Term(block, Partial(_plain_mean)) for block in blocks]
+        return Recipe(terms, Layout(Structure(), (Slot(()),)), _quotient)
+
+
+def _plain_mean(columns: Array, _: Array) -> Means:
+    return Means(columns, Partial(_finish_plain_mean))
+
+
+def _finish_plain_mean(means: Array, _: Array) -> Array:
+    return means
+
+
+def _quotient(values: Sequence[Array]) -> Array:
+    return values[0] / values[1]
+
+
 covariance = PairedWithDdof(
     "covariance",
     "The covariance of two columns, or the matrix for more. Like `np.cov`, it has `ddof=1` by default.",
@@ -84,4 +107,8 @@ correlation = Paired(
     Partial(_correlation),
     square,
 )
-ratio = Paired("ratio", "The mean of the first column over the mean of the second.", Partial(_ratio))
+ratio = _Ratio(
+    "ratio",
+    "The mean of the first column over the mean of the second, or of one `Independent` sample over another.",
+    Partial(_ratio),
+)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array, is_traced, namespace
-from jboot._arrays.precision import Precision
+from jboot._arrays.precision import Precision, warn_if_rounded
 from jboot._arrays.samples import Address, Column, Sample
 from jboot._arrays.trees import Slot, flatten
+from jboot._arrays.values import is_numeric
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,12 +47,15 @@ def read_blocks(
             continue
         if sum(math.prod(c.values.shape[1:]) for c in others) >= (least if role == "strata" else 1):
             columns = others
-    columns = [c._replace(values=simulated.get(c.address, c.values)) for c in columns]
-    blocks = []
-    for index, part in enumerate(sample.parts):
-        own = [column for column in columns if column.address.part == index]
-        is_frame = part.table is not None and part.table.is_frame
-        blocks.append(_block(own, number, precision, is_frame) if own else None)
+    by_part: list[list[Column]] = [[] for _ in sample.parts]
+    for column in columns:
+        by_part[column.address.part].append(
+            column._replace(values=simulated.get(column.address, column.values))
+        )
+    blocks = [
+        _block(own, number, precision, part.is_frame) if own else None
+        for part, own in zip(sample.parts, by_part, strict=True)
+    ]
     return _prune(sample.structure.build(blocks))
 
 
@@ -84,6 +87,7 @@ def _block(columns: Sequence[Column], sample: int, precision: Precision, is_fram
             raise TypeError(f"{column.description} is complex, and the built-in statistics take real numbers")
         if is_frame and values.ndim > 1:
             raise TypeError(f"{column.description} holds arrays; give the statistic a 2-D array instead")
+        warn_if_rounded(values, column.description)
         arrays.append(values.astype(precision.dtype, copy=False))
     if is_frame:
         names = tuple(str(column.name) for column in columns)
@@ -102,7 +106,10 @@ def join(tree: Any, statistic: str) -> Block:
     """All the columns of one sample, side by side."""
     blocks, structure = flatten(tree)
     if len({block.sample for block in blocks}) > 1:
-        raise ValueError(f"{statistic} needs paired rows; pass a tuple (a, b), not jb.Independent(a, b)")
+        raise ValueError(
+            f"{statistic} needs paired rows; pass a tuple (a, b), not jb.Independent(a, b). To compare "
+            f"samples that each have two columns, use jb.stats.difference(jb.stats.{statistic})"
+        )
     cells = [
         (*path, *cell)
         for path, block in zip(structure.paths(), blocks, strict=True)

@@ -5,18 +5,24 @@ not depend on them, and returns a pytree that is called with one vector of weigh
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax.tree_util import Partial
 
+from jboot._arrays.checks import check_memory
 from jboot._arrays.libraries import common_library, read_array
-from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, record
+from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, record, take
 from jboot._arrays.precision import Precision, choose_precision
 from jboot._arrays.samples import Address, Independent, Sample, read_sample, split
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
 from jboot.stats._blocks import Block, join, read_blocks
+
+_MOST_TERMS = 8
+_COPIES = 6
+"""Of a statistic's value, while a matrix of covariances is computed."""
 
 
 @record
@@ -91,7 +97,8 @@ class Builtin:
     def __repr__(self) -> str:
         return f"jboot.stats.{self.__name__}"
 
-    def _arrange(self, tree: Any) -> Recipe:
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
+        """With `merge`, many arrays of a sample may become one term, so that the program stays small."""
         raise NotImplementedError
 
     def _recipe(
@@ -106,7 +113,10 @@ class Builtin:
             read_blocks(s, number, precision, self._least_columns, self._labels_first, simulated[number])
             for number, s in enumerate(samples)
         )
-        return self._arrange(trees if independent else trees[0])
+        recipe = self._arrange(trees if independent else trees[0], merge=True)
+        size = recipe.layout.size
+        check_memory(_COPIES * 8 * size, f"{self.__name__}, with {size:,} values,", "pass fewer columns")
+        return recipe
 
     def __call__(self, data: Any, w: Any = None) -> Any:
         """The statistic of `data` under the weights `w`, which are all 1 if left out."""
@@ -173,11 +183,35 @@ class Columnwise(Builtin):
         super().__init__(name, doc, smooth=smooth)
         self._prepare, self._leading = prepare, leading or Slot(())
 
-    def _arrange(self, tree: Any) -> Recipe:
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
         blocks, structure = flatten(tree)
         shape, names = self._leading.shape, self._leading.axis_names
         slots = tuple(Slot(shape + block.slot.shape, names + block.slot.axis_names) for block in blocks)
-        return Recipe([Term(block, self._prepare) for block in blocks], Layout(structure, slots))
+        layout = Layout(structure, slots)
+        if not merge or len(blocks) <= _MOST_TERMS:
+            return Recipe([Term(block, self._prepare) for block in blocks], layout)
+        by_sample = [list(own) for _, own in itertools.groupby(blocks, lambda block: block.sample)]
+        widths = tuple(tuple(block.slot.size for block in own) for own in by_sample)
+        terms = [Term(join(own, self.__name__), self._prepare) for own in by_sample]
+        return Recipe(terms, layout, _Unmerge(self._leading.size, widths))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Unmerge:
+    """Puts the values of merged terms, each `(leading, columns)`, in the order of their separate arrays."""
+
+    n_leading: int
+    widths: tuple[tuple[int, ...], ...]
+
+    def __call__(self, values: Sequence[Array]) -> Array:
+        flat, order, start = concatenate(values), [], 0
+        if self.n_leading == 1:
+            return flat
+        for widths in self.widths:
+            places = start + np.arange(self.n_leading * sum(widths)).reshape(self.n_leading, -1)
+            order += [own.ravel() for own in np.split(places, np.cumsum(widths)[:-1], axis=1)]
+            start += places.size
+        return take(flat, np.concatenate(order), axis=-1)
 
 
 class OfOrder(Columnwise):
@@ -198,7 +232,7 @@ class Paired(Builtin):
         self._prepare, self._widen, self._is_ordered = prepare, widen, widen is not square
         self._tests = None if widen is None else "association"
 
-    def _arrange(self, tree: Any) -> Recipe:
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
         block = join(tree, self.__name__)
         n_columns, slot = block.slot.size, Slot(())
         if n_columns < 2 or (n_columns > 2 and self._widen is None):

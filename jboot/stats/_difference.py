@@ -76,8 +76,8 @@ class Gap(Builtin):
         super().__init__(name, None)
         self._first, self._second = first, second
 
-    def _arrange(self, tree: Any) -> Recipe:
-        return _less(self._first._arrange(tree), self._second._arrange(tree))
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
+        return _less(self._first._arrange(tree, merge=merge), self._second._arrange(tree, merge=merge))
 
 
 def _less(first: Recipe, second: Recipe) -> Recipe:
@@ -94,10 +94,10 @@ class _Difference(Builtin):
         self._labels_first, self._needs_counts = statistic._labels_first, statistic._needs_counts
         self._is_ordered = True
 
-    def _arrange(self, tree: Any) -> Recipe:
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
         if isinstance(tree, Block) and tree.slot.shape == (2,):
             tree = [Block(tree.sample, column[None], Slot(())) for column in tree.columns]
-        first, second = map(self._statistic._arrange, _two(tree))
+        first, second = (self._statistic._arrange(own, merge=merge) for own in _two(tree))
         if first.layout != second.layout:
             names = [
                 ", ".join(recipe.layout.labels(self._statistic.__name__)[:6]) for recipe in (first, second)

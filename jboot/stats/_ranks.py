@@ -64,7 +64,7 @@ def _area(labels: Array, ties: _Ties, w: Array) -> Array:
 class _RocAuc(Paired):
     _labels_first = True
 
-    def _arrange(self, tree: Any) -> Recipe:
+    def _arrange(self, tree: Any, *, merge: bool = False) -> Recipe:
         recipe = super()._arrange(tree)
         labels = recipe.terms[0].block.columns[0]
         if not is_traced(labels):

@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count, check_memory, check_untraced
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.missing import POLICIES
 from jboot._arrays.portable import Array
 from jboot._engine.binding import bind
@@ -39,6 +40,7 @@ _EXPONENT = 0.7
 _MOST_ROWS, _MOST_ROWS_FOR_EACH = 2**40, 2**24
 
 
+@explains_keywords
 def little_bootstraps(
     data: Any,
     statistic: Callable[..., Any],

@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 
 from jboot import _archive
 from jboot._archive import PathLike
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.precision import DOUBLE
 from jboot._engine.gateway import Route
 from jboot._engine.pace import Pace
@@ -112,6 +113,7 @@ class State:
         _archive.write(path, _files.KIND, *_files.pack(self._settings, self._ledger))
 
 
+@explains_keywords
 def accumulate(
     chunks: Any,
     statistic: Any,
@@ -151,6 +153,7 @@ def accumulate(
     return empty.update(chunks, batch_size=batch_size, mesh=mesh, progress=progress)
 
 
+@explains_keywords
 def bootstrap(
     chunks: Any,
     statistic: Any,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jboot import stats
+from jboot._arrays.checks import check_memory
 from jboot._arrays.precision import DOUBLE
 from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.trees import Layout, flatten
@@ -147,6 +148,10 @@ def _in_numpy(sample: Sample) -> Any:
     return sample.structure.build(map(of_part, sample.parts))
 
 
+_BYTES_FOR_A_PAIR = 1000
+"""Its products are Python tuples."""
+
+
 class _Need(NamedTuple):
     """What one term of a built-in is finished from."""
 
@@ -163,6 +168,8 @@ def _needs(builtin: Builtin, outline: str) -> list[_Need]:
         if kind in _POWERS:
             products = [[(column,) * (power + 1) for power in range(_POWERS[kind]) for column in columns]]
         else:
+            what = f"the sums for each pair of {len(columns):,} columns"
+            check_memory(_BYTES_FOR_A_PAIR * len(columns) ** 2, what, "pass fewer columns")
             pairs = [tuple(columns)] if len(columns) == 2 else itertools.product(columns, repeat=2)
             products = [[tuple(sorted(pair[i] for i in own)) for own in _PAIRS[kind]] for pair in pairs]
         needs.append(_Need(term, columns, products))

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_finite, check_flag
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import read_sample
@@ -44,6 +45,7 @@ class SeriesFit(Fit):
         """The errors of predicting one step ahead, for each of `rows`: all but the first p."""
         return self._form.library.export(self._first.residuals)
 
+    @explains_keywords
     def bootstrap(
         self,
         scheme: Any = "residual",
@@ -91,6 +93,7 @@ class SeriesFit(Fit):
             dataclasses.replace(self, _model=model), scheme, key=key, n_resamples=n_resamples, **options
         )
 
+    @explains_keywords
     def forecast(
         self,
         steps: int,

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_untraced
-from jboot._arrays.libraries import NUMPY, Library, is_missing, is_numeric, read_numbers
+from jboot._arrays.libraries import NUMPY, Library, read_numbers
 from jboot._arrays.tables import Table, as_table
+from jboot._arrays.values import is_missing, is_numeric
 from jboot.trees._alignment import Alignment, check_nucleotides, read_names, states_of
 from jboot.trees._patterns import DISTANCES, Patterns
 from jboot.trees._reading import read_alignment
