@@ -48,6 +48,11 @@ class Part:
     def is_column(self) -> bool:
         return self.array.ndim == 1 if self.table is None else not self.table.is_frame
 
+    @property
+    def has_alternative(self) -> bool:
+        """Whether a plain statistic could get it either as an array or in the caller's own type."""
+        return self.container is not None and self.container.has_alternative
+
     def labels(self, name: Any) -> Array:
         if self.table is not None:
             return self.table.labels(name)

@@ -143,6 +143,13 @@ class Sample:
             for part in self.parts
         )
 
+    def as_arrays(self) -> "Sample":
+        """Without the caller's own types, where an array is a fair reading of them."""
+        parts = (
+            dataclasses.replace(part, container=None) if part.has_alternative else part for part in self.parts
+        )
+        return dataclasses.replace(self, parts=tuple(parts))
+
     def row_dimensions(self) -> list[Any]:
         """The names of the xarray dimensions along which the rows lie."""
         containers = (part.container for part in self.parts)

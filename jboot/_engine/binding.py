@@ -11,6 +11,7 @@ import numpy as np
 from jboot._arrays.libraries import NUMPY
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import SINGLE, Precision, choose_precision, has_traced_floats
+from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout, flatten
 from jboot._arrays.values import is_numeric
@@ -98,7 +99,7 @@ def on_host(problem: Problem) -> Problem:
     if isinstance(problem.program, HostProgram):
         return problem
     with problem.precision.scope():
-        host = _host_program(problem.statistic, problem.setting, problem.precision, as_jax)
+        host = _host_program(problem.statistic, _as_arrays(problem.setting), problem.precision, as_jax)
     return dataclasses.replace(problem, program=host)
 
 
@@ -207,8 +208,7 @@ def _bind_either_type(statistic: Any, setting: Setting, precision: Precision) ->
     try:
         return _bind_plain(statistic, setting, precision)
     except Exception:
-        containers = (part.container for sample in setting.samples for part in sample.parts)
-        if is_traced(setting) or not any(own is not None and own.has_alternative for own in containers):
+        if is_traced(setting) or not any(part.has_alternative for s in setting.samples for part in s.parts):
             raise
         samples = tuple(dataclasses.replace(sample, uses_alternative=True) for sample in setting.samples)
         data = tuple(sample.take(np.arange(len(sample))) for sample in samples)
@@ -228,7 +228,9 @@ def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Probl
         remarks=setting.remarks + labeling.remarks,
         warnings=warnings + labeling.warnings,
     )
-    gate = Gate(setting.pace.engine, obstacle=_obstacle(setting))
+    gate = Gate(
+        setting.pace.engine, obstacle=_obstacle(setting), can_convert=not _obstacle(_as_arrays(setting))
+    )
 
     def trace() -> tuple[Traced, Layout]:
         return _trace(statistic, setting, precision, [plan.n_rows for plan in setting.plans])
@@ -252,6 +254,10 @@ def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Probl
     if labeling.is_guess and program.reads_relabeled():
         setting = dataclasses.replace(setting, warnings=(*setting.warnings, _LABELS_UNKNOWN))
     return Problem(setting, program, None, statistic, layout, precision, gateway.TRANSFORMED)
+
+
+def _as_arrays(setting: Setting) -> Setting:
+    return dataclasses.replace(setting, samples=tuple(map(Sample.as_arrays, setting.samples)))
 
 
 def _obstacle(setting: Setting) -> str:

@@ -86,6 +86,13 @@ class Gate:
     """Whether it gets or returns JAX arrays."""
     obstacle: str = ""
     """Why it cannot be compiled, if that is known."""
+    can_convert: bool = False
+    """Whether the obstacle is only the type of data that are arrays too, as which a trace could take them."""
+
+    @property
+    def _is_barred(self) -> bool:
+        """Even where there is no choice but to compile."""
+        return bool(self.obstacle) and not self.can_convert
 
     def first_call(
         self, call: Callable[[bool], tuple[_Value, bool]], trace: Callable[[], Any], *, is_transformed: bool
@@ -100,11 +107,11 @@ class Gate:
         try:
             value, uses_jax = call(False)
         except Exception as error:
-            if self.obstacle or (traced := trace_if_possible(trace)) is None:
+            if self._is_barred or (traced := trace_if_possible(trace)) is None:
                 raise
             if is_traced(traced[0]):  # it closes over a tracer
                 return None, self._trace_under_transform(trace), self
-            if not isinstance(error, AttributeError | TypeError):
+            if self.obstacle or not isinstance(error, AttributeError | TypeError):
                 raise
             value, uses_jax = call(True)  # it needs what only JAX's arrays have, such as `.at`
         return value, None, dataclasses.replace(self, uses_jax=uses_jax)
@@ -142,7 +149,7 @@ class Gate:
 
     def _trace_under_transform(self, trace: Callable[[], _Trace]) -> _Trace:
         """Inside the caller's `jit`, `vmap` or `grad` there is no choice, and nothing to audit."""
-        if self.obstacle or self.engine == "host":
+        if self._is_barred or self.engine == "host":
             raise TypeError(
                 "the statistic runs on the host, so it cannot be used under jit, vmap or grad: "
                 f"{self.obstacle or _ASKED['host'].reason}. Write it with jax.numpy, and give it numeric "
@@ -151,7 +158,7 @@ class Gate:
         return _trace_or_raise(trace)
 
     def _compile_regardless(self, work: Workload) -> Passage:
-        if self.obstacle:
+        if self._is_barred:
             raise TypeError(f"engine='compiled' is not possible, as {self.obstacle}; leave engine out")
         function = _trace_or_raise(lambda: work.trace(None))
         outcome, mismatch, rounding = self._audited(work, function)

@@ -41,7 +41,7 @@ def builtin_twin(statistic: Any, setting: Setting) -> Builtin | None:
 
 def _is_column(part: Part) -> bool:
     """A sparse matrix and a list of rows only stand in an array of one axis."""
-    return part.is_column and (part.container is None or part.container.has_alternative)
+    return part.is_column and (part.container is None or part.has_alternative)
 
 
 def check_statistic(statistic: Any, setting: Setting, argument: str) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jboot._arrays.libraries import read_array
+from jboot._arrays.libraries import read_numbers
 from jboot._arrays.portable import Array, constant, is_traced, namespace, portable, to_host
 from jboot._arrays.trees import Layout, ravel
 from jboot.inference import _limits
@@ -32,7 +32,7 @@ def read_values(given: Any, name: str, run: Run) -> Array:
     try:
         is_one = not isinstance(given, dict | tuple | list) and np.ndim(given) == 0
         leaves = [given] * len(layout.slots) if is_one else layout.structure.leaves_of(given)
-        arrays = [read_array(leaf, name)[0] for leaf in leaves]
+        arrays = [read_numbers(leaf, name)[0] for leaf in leaves]
         flat = ravel(
             [namespace(a).broadcast_to(a, s.shape) for a, s in zip(arrays, layout.slots, strict=True)], dtype
         )

@@ -4,6 +4,7 @@ import collections
 import decimal
 import statistics
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -183,3 +184,15 @@ def test_many_arrays_are_one_term_with_their_values_in_place(statistic, rng):
     for name, column in data.items():
         each = [statistic(column[rows]) for rows in resampled_rows(12, B)]
         np.testing.assert_allclose(r.replicates[name], each, atol=1e-12)
+
+
+@pytest.mark.parametrize("data", [SCORES[:, 0], CASES["Decimals"][0]], ids=["DataArray", "Decimals"])
+def test_where_it_must_be_traced_a_statistic_gets_arrays(data):
+    def error(scale, key=0, **options):
+        r = jb.bootstrap(data, lambda x: (scale * x).mean(), key=key, n_resamples=B, **options)
+        return r.standard_error
+
+    expected = pytest.approx(A[resampled_rows(12, B)].mean(1).std(ddof=1), rel=1e-5)
+    assert error(1, engine="compiled") == expected
+    assert jax.jit(lambda key: error(1, key))(jax.random.key(0)) == expected
+    assert jax.grad(error)(1.0) == expected

@@ -74,6 +74,8 @@ def test_a_duration_as_a_value_or_a_weight_says_how_to_convert():
         jb.bootstrap(SECONDS, lambda x: x.max(), key=0)
     with pytest.raises(TypeError, match="total_seconds"):
         jb.bootstrap(pd.Series(SECONDS), lambda x: x.max(), key=0)
+    with pytest.raises(ValueError, match="value must be one number"):
+        jb.bootstrap(A, jb.stats.mean, key=0, n_resamples=99).test(SECONDS[0])
     with pytest.raises(TypeError, match="divide by a unit"):
         jb.bootstrap(Y, jb.stats.mean, scheme=jb.schemes.IID(weights=SECONDS))
 
