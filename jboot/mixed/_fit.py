@@ -142,7 +142,8 @@ def fit(
     lme4 (Bates, Maechler, Bolker and Walker 2015).
 
     Args:
-        X: A formula, which needs formulaic; or the fixed effects' design matrix, with no intercept added.
+        X: A formula as lme4 writes it, which needs formulaic; or the fixed effects' design matrix, with no
+            intercept added. A formula is run as Python code, so never take one from a stranger.
         y: For a formula, a frame or dict of columns; or the response.
         reml: Whether to maximise the restricted likelihood, and not the plain one.
         groups: With arrays, a label for each row; or for several factors, a dict of these by name.
@@ -167,7 +168,7 @@ def fit(
         design, given = from_formula(X, y, nan_policy)
     factors, shape = arrange(given, bool(reml))
     with design.form.precision.scope():
-        first, basis, is_dependent = solve_linear(design.columns, design.y, design.w)
+        first, basis, is_dependent = solve_linear(design.columns, design.target, design.w)
         check_rank(design.columns, design.w, is_dependent, design.labels)
         _check_varies(design, first.residuals)
         model = Model.of(first, basis, design.y, factors, shape)
@@ -185,7 +186,8 @@ def fit(
 def _check_varies(design: Design, residuals: Array) -> None:
     if is_traced(residuals):
         return
-    rounding = np.finfo(residuals.dtype).eps * (2 * np.abs(design.y).max() + 64 * np.ptp(design.y))
+    size = max(np.abs(design.y).max(), np.abs(design.target).max())
+    rounding = np.finfo(residuals.dtype).eps * (2 * size + 64 * np.ptp(design.target))
     if (largest := np.abs(residuals).max()) <= rounding:
         raise ValueError("the fixed effects fit the response exactly, which leaves no variance to divide")
     if not (least := np.finfo(residuals.dtype).tiny ** 0.45) < largest < 1 / least:

@@ -181,8 +181,10 @@ def _check_nested(null: MixedFit | LinearFit, full: MixedFit) -> None:
     null, full = to_host((null, full))
     if isinstance(null, MixedFit):
         fixed, y = null._model.columns.fixed, null._solution.fitted + null._solution.residuals
+        prediction = null._model.prediction
     else:
         fixed, y = null._first.jacobian[..., None], null._observed.response
+        prediction = y - null._first.residuals
         if (null._model.w != 1).any():
             raise ValueError("null has weights, and a mixed model has none; leave them out")
     rounding = 16 * np.finfo(y.dtype).eps * np.abs(y).max()
@@ -190,6 +192,12 @@ def _check_nested(null: MixedFit | LinearFit, full: MixedFit) -> None:
         raise ValueError("null and full must have the same response")
     if not _is_spanned(fixed, full._model.columns.fixed):
         raise ValueError("null is not nested in full: it has a fixed effect that full lacks")
+    # Least-squares predictions hold the offsets, which only the fixed effects of full may make up for.
+    if not _is_combination(prediction - full._model.prediction, full._model.columns.fixed, rounding):
+        raise ValueError(
+            "null is not nested in full: their offsets differ by more than a fixed effect of full; "
+            "give both the same offset"
+        )
     for factor, columns in _terms(null) if isinstance(null, MixedFit) else ():
         if not any(are_same_groups(factor, f) and _is_spanned(columns, own) for f, own in _terms(full)):
             raise ValueError(
@@ -210,3 +218,11 @@ def _is_spanned(columns: Array, others: Array) -> bool:
     columns, others = (a[..., 0] / np.linalg.norm(a, axis=1) for a in (columns, others))
     left = columns - columns @ others.T @ others
     return bool(np.linalg.norm(left, axis=1).max() < np.finfo(left.dtype).eps ** (1 / 3))
+
+
+def _is_combination(values: Array, columns: Array, rounding: float) -> bool:
+    """The columns are orthogonal, and each value may be off by `rounding`."""
+    columns = columns[..., 0] / np.linalg.norm(columns, axis=1)
+    left = values - columns @ values @ columns
+    tolerance = np.finfo(left.dtype).eps ** (1 / 3) * np.abs(values).max() + len(columns) * rounding
+    return bool(np.abs(left).max() <= tolerance)

@@ -9,43 +9,29 @@ import numpy as np
 from jboot._arrays.checks import check_flag
 from jboot._arrays.labels import check_known, encode, read_column
 from jboot._arrays.portable import Array
-from jboot._arrays.samples import Sample, read_sample
-from jboot.mixed._formula import parse
-from jboot.mixed._structure import Factor, Term, first_rows
-from jboot.regression._design import Design, read_columns, read_design
+from jboot._arrays.samples import read_sample
+from jboot.mixed._structure import Factor, Term, check_width, first_rows
+from jboot.regression._design import Design, formula_design, read_columns, read_design
+from jboot.regression._formula import Categories, ModelFrame, as_categories
 from jboot.regression._rows import Rows, choose_rows, described, read_response
 
 _INTERCEPT = "Intercept"
 
 
 def from_formula(text: str, data: Any, nan_policy: str) -> tuple[Design, list[Factor]]:
-    formula, source = parse(text), read_sample(data)
-    names = dict.fromkeys(name for term in formula.random for name in term.groups)
-    labels = {name: read_column(name, "groups", source) for name in names}
-    for values in labels.values():
-        check_known(values, "groups")
-    rows = choose_rows(source, {f"column {n!r} of data": v for n, v in labels.items()}, None, nan_policy)[0]
-    sides = dict.fromkeys([formula.fixed, *(term.effects for term in formula.random if term.effects != "1")])
-    while True:  # a row that one side omits must be omitted by all, before they choose their categories
-        wanted = _mask(rows, len(source))
-        designs = {s: read_design(f"{formula.response} ~ {s}", data, wanted, nan_policy) for s in sides}
-        kept = np.flatnonzero(np.all([_mask(own.rows, len(source)) for own in designs.values()], axis=0))
-        if all(len(own.rows) == len(kept) for own in designs.values()):
-            break
-        rows = Rows(source, kept, 0)
-    terms: dict[frozenset[str], tuple[tuple[str, ...], list[Term]]] = {}
-    for term in formula.random:
-        columns, shown = np.ones((1, len(kept))), (_INTERCEPT,)
-        if term.effects != "1":
-            columns, shown = designs[term.effects].columns, designs[term.effects].form.labels  # type: ignore[assignment]
-        own = terms.setdefault(frozenset(term.groups), (term.groups, []))[1]
-        own += _terms(columns, shown, term.is_correlated)
-    factors = [
-        _factor(":".join(groups), [(labels[n][kept], _categories(source, n)) for n in groups], own)
-        for groups, own in terms.values()
-    ]
-    rows = Rows(source, kept, len(source) - len(kept))
-    return dataclasses.replace(designs[formula.fixed], rows=rows), factors
+    frame = ModelFrame(text, data, None, nan_policy, is_mixed=True)
+    random = frame.formula.random
+    codings = [frame.plan(term.effects) for term in random]
+    check_width(sum(len(coding.labels) for coding in codings))
+    design = formula_design(frame)
+    factors: dict[frozenset[object], Factor] = {}
+    for term, coding in zip(random, codings, strict=True):
+        if (key := frozenset(term.groups)) not in factors:
+            name = ":".join(variable.label for variable in term.groups)
+            factors[key] = _factor(name, [frame.groups(variable) for variable in term.groups], [])
+        terms = _terms(frame.build(coding), coding.labels, term.is_correlated)
+        factors[key] = dataclasses.replace(factors[key], terms=(*factors[key].terms, *terms))
+    return design, list(factors.values())
 
 
 def from_arrays(
@@ -73,7 +59,7 @@ def from_arrays(
             with precision.scope():
                 columns, names = read_columns(rows.of(samples[name]), precision)
             shown = names or tuple(f"Z[{k}]" for k in range(len(columns)))  # type: ignore[assignment]
-        factors.append(_factor(name, [(values[rows.kept], None)], _terms(columns, shown, correlated)))
+        factors.append(_factor(name, [as_categories(values[rows.kept])], _terms(columns, shown, correlated)))
     return dataclasses.replace(design, rows=rows), factors
 
 
@@ -103,30 +89,13 @@ def _terms(columns: Array, labels: Sequence[str], is_correlated: bool) -> list[T
     return [Term(columns[k : k + 1], (label,)) for k, label in enumerate(labels)]
 
 
-def _categories(source: Sample, name: str) -> list[Any] | None:
-    tables = [part.table for part in source.parts if part.table is not None and name in part.table.columns]
-    return tables[0].categories(name) if tables else None
-
-
-def _factor(name: str, columns: Sequence[tuple[np.ndarray, list[Any] | None]], terms: list[Term]) -> Factor:
-    """From each column's labels, with the order of its categories if it has one."""
-    codes = encode(columns[0][0])
-    for labels, _ in columns[1:]:
-        codes = encode(codes.astype(np.int64) * len(codes) + encode(labels))
+def _factor(name: str, columns: Sequence[Categories], terms: list[Term]) -> Factor:
+    """Its levels are the combinations of the columns' levels that occur, in their order."""
+    codes = encode(columns[0].codes)
+    for column in columns[1:]:
+        codes = encode(codes.astype(np.int64) * len(column.levels) + column.codes)
     firsts = first_rows(codes)
-    found = [labels[firsts] for labels, _ in columns]
-    ranks = [_ranks(own, categories) for own, (_, categories) in zip(found, columns, strict=True)]
-    order = np.lexsort(ranks[::-1]).astype(np.int32)
-    shown = [list(own[order]) if own.dtype.kind in "Mm" else own[order].tolist() for own in found]
+    order = np.lexsort([column.codes[firsts] for column in reversed(columns)]).astype(np.int32)
+    shown = [[column.levels[code] for code in column.codes[firsts[order]].tolist()] for column in columns]
     levels = tuple(shown[0] if len(shown) == 1 else zip(*shown, strict=True))
     return Factor(name, codes, levels, order, tuple(terms))
-
-
-def _ranks(labels: np.ndarray, categories: list[Any] | None) -> np.ndarray:
-    places = {level: place for place, level in enumerate(categories or ())}
-    if places and all(label in places for label in labels):
-        return np.array([places[label] for label in labels])
-    try:
-        return np.unique(labels, return_inverse=True)[1]
-    except TypeError:  # labels of several types have no order
-        return encode(labels)

@@ -123,12 +123,16 @@ def _n_effects(factors: Sequence[Factor]) -> int:
     return sum(factor.n_effects for factor in factors)
 
 
-def _check(factors: Sequence[Factor]) -> None:
-    if (width := sum(len(factor.labels) for factor in factors)) > MOST_COLUMNS:
+def check_width(width: int) -> None:
+    if width > MOST_COLUMNS:
         raise ValueError(
             f"the random terms have {width} columns in all, and the limit is {MOST_COLUMNS}; "
             "for a category f with many values, write (1 | g/f) in place of (f | g)"
         )
+
+
+def _check(factors: Sequence[Factor]) -> None:
+    check_width(sum(len(factor.labels) for factor in factors))
     for factor in factors:
         name, largest = factor.name, np.bincount(factor.codes).max()
         if len(factor.levels) == 1:

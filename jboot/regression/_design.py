@@ -3,33 +3,47 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from jboot._arrays.checks import check_finite
-from jboot._arrays.libraries import common_library
+from jboot._arrays.libraries import NUMPY, common_library
 from jboot._arrays.portable import Array
 from jboot._arrays.precision import Precision, choose_precision
 from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
 from jboot.inference._form import Form
-from jboot.regression._formula import read_formula
+from jboot.regression._formula import FixedPart, ModelFrame, NewRows
 from jboot.regression._functions import MOST_PARAMETERS
 from jboot.regression._points import Points, numeric_predictors
 from jboot.regression._rows import Rows, check_enough, choose_rows, described, read_response, response_of
 from jboot.stats._blocks import join, read_blocks
 
 
+class Predictors(NamedTuple):
+    columns: Array
+    """`(params, rows)`."""
+    offset: Array | None
+    """A known part of the prediction, which has no parameter."""
+    points: Points
+
+
 @dataclasses.dataclass(frozen=True)
 class Design:
     columns: Array
     """`(params, rows)`."""
+    offset: Array | None
     y: Array
     w: Array
     rows: Rows
     form: Form
     observed: Points
-    read_new: Callable[[Any], tuple[Array, Points]]
-    """The columns at new points."""
+    read_new: Callable[[Any], Predictors]
+    """The predictors at new points."""
+
+    @property
+    def target(self) -> Array:
+        """What the columns are to explain: the response less any offset."""
+        return self.y if self.offset is None else self.y - self.offset
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -41,13 +55,10 @@ class Design:
 def read_design(X: Any, y: Any, weights: Any, nan_policy: str, others: Sequence[Sample] = ()) -> Design:
     """`others` are more columns of the same fit, which have a say in its precision."""
     if isinstance(X, str):
-        formula, rows, w = read_formula(X, y, weights, nan_policy)
-        predictors, response, shown = formula.predictors, formula.response, formula.variables
-    else:
-        predictors, response = read_sample(X, "X"), read_response(y)
-        rows, w = choose_rows(predictors, described(predictors, response), weights, nan_policy)
-        shown = predictors = rows.of(predictors)
-        response = rows.of(response)
+        return formula_design(ModelFrame(X, y, weights, nan_policy))
+    predictors, response = read_sample(X, "X"), read_response(y)
+    rows, w = choose_rows(predictors, described(predictors, response), weights, nan_policy)
+    predictors, response = rows.of(predictors), rows.of(response)
     precision = choose_precision([predictors, response, *others], w)
     with precision.scope():
         columns, names = read_columns(predictors, precision)
@@ -58,9 +69,24 @@ def read_design(X: Any, y: Any, weights: Any, nan_policy: str, others: Sequence[
     check_enough(len(rows), len(columns))
     layout = Layout(Structure(), (Slot((len(columns),), (names,)),))
     form = Form(layout, common_library([predictors.library, response.library]), precision, "params")
-    observed = Points(*numeric_predictors(shown), values, response_name)
-    read = formula.read_new if isinstance(X, str) else lambda new: (read_sample(new, "x"),) * 2
-    return Design(columns, values, w, rows, form, observed, functools.partial(_new, read, form))
+    observed = Points(*numeric_predictors(predictors), values, response_name)
+    return Design(columns, None, values, w, rows, form, observed, functools.partial(_new_arrays, form))
+
+
+def formula_design(frame: ModelFrame) -> Design:
+    """The response and the fixed part of a formula."""
+    part, new_rows = frame.fixed_part()
+    response = Sample.stand_in(frame.response, "y")
+    precision = choose_precision([Sample.stand_in(part.columns.T, "X"), response], frame.weights)
+    with precision.scope():
+        columns, offset, points = _cast(part, precision)
+        values, _ = response_of(response, precision)
+        w = frame.weights.astype(precision.dtype)
+    layout = Layout(Structure(), (Slot((len(columns),), (new_rows.labels,)),))
+    form = Form(layout, NUMPY, precision, "params")
+    observed = dataclasses.replace(points, response=values, response_name=frame.formula.response.label)
+    read_new = functools.partial(_new_formula_rows, new_rows, precision)
+    return Design(columns, offset, values, w, frame.rows, form, observed, read_new)
 
 
 def read_columns(sample: Sample, precision: Precision) -> tuple[Array, tuple[str, ...] | None]:
@@ -73,8 +99,20 @@ def read_columns(sample: Sample, precision: Precision) -> tuple[Array, tuple[str
     return block.columns, block.slot.axis_names[0]
 
 
-def _new(read: Callable[[Any], tuple[Sample, Sample]], form: Form, x: Any) -> tuple[Array, Points]:
-    sample, shown = read(x)
+def _cast(part: FixedPart, precision: Precision) -> Predictors:
+    columns, _ = read_columns(Sample.stand_in(part.columns.T, "the design matrix"), precision)
+    if part.offset is None:
+        return Predictors(columns, None, part.points)
+    [offset], _ = read_columns(Sample.stand_in(part.offset, "the offset"), precision)
+    return Predictors(columns, offset, part.points)
+
+
+def _new_formula_rows(new_rows: NewRows, precision: Precision, x: Any) -> Predictors:
+    return _cast(new_rows.read(x), precision)
+
+
+def _new_arrays(form: Form, x: Any) -> Predictors:
+    sample = read_sample(x, "x")
     columns, names = read_columns(sample, form.precision)
     [slot] = form.layout.slots
     if names and (wanted := slot.axis_names[0]) and names != wanted:
@@ -85,4 +123,4 @@ def _new(read: Callable[[Any], tuple[Sample, Sample]], form: Form, x: Any) -> tu
         raise ValueError(
             f"x must have a row for each point and the fit's {slot.size} columns, but has {len(columns)}"
         )
-    return columns, Points(*numeric_predictors(shown))
+    return Predictors(columns, None, Points(*numeric_predictors(sample)))

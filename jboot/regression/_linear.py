@@ -13,7 +13,7 @@ from jboot._engine.pace import Pace
 from jboot._random import key_words
 from jboot.inference._request import ALTERNATIVES
 from jboot.inference._significance import Significance
-from jboot.regression._design import read_design
+from jboot.regression._design import Predictors, read_design
 from jboot.regression._least_squares import LeastSquaresFit
 from jboot.regression._linear_model import LinearModel, check_rank, solve_linear
 from jboot.regression._points import Points
@@ -74,7 +74,8 @@ def linear(X: Any, y: Any, *, weights: Any = None, nan_policy: str = "raise") ->
     """Fit a linear model by least squares: `linear(X, y)`, or `linear("y ~ x", frame)`.
 
     Args:
-        X: The design matrix as it is, with no intercept added; or a formula, which needs formulaic.
+        X: The design matrix as it is, with no intercept added; or a formula as R writes it, which
+            needs formulaic. A formula is run as Python code, so never take one from a stranger.
         y: The response; or for a formula, a frame or dict of columns.
         weights: The precision of each row, or a column's name. Rows of weight zero are left out.
         nan_policy: For rows with a missing value: "raise" or "omit".
@@ -86,16 +87,17 @@ def linear(X: Any, y: Any, *, weights: Any = None, nan_policy: str = "raise") ->
     """
     design = read_design(X, y, weights, nan_policy)
     with design.form.precision.scope():
-        first, basis, is_dependent = solve_linear(design.columns, design.y, design.w)
+        first, basis, is_dependent = solve_linear(design.columns, design.target, design.w)
         check_rank(design.columns, design.w, is_dependent, design.labels)
         model, curve_at = LinearModel(design.w, basis, first), functools.partial(_line_at, design.read_new)
         return LinearFit._of(model, first, design.rows, design.form, "Linear fit", design.observed, curve_at)
 
 
-def _line_at(read_new: Callable[[Any], tuple[Array, Points]], x: Any) -> tuple[Partial, Points]:
-    columns, new = read_new(x)
-    return Partial(_line, columns), new
+def _line_at(read_new: Callable[[Any], Predictors], x: Any) -> tuple[Partial, Points]:
+    columns, offset, points = read_new(x)
+    return Partial(_line, columns, offset), points
 
 
-def _line(columns: Array, params: Array) -> list[Array]:
-    return [matmul(params, columns)]
+def _line(columns: Array, offset: Array | None, params: Array) -> list[Array]:
+    line = matmul(params, columns)
+    return [line if offset is None else line + offset]

@@ -18,7 +18,7 @@ from jboot.inference._result import finish
 from jboot.inference._run import resample
 from jboot.inference._summary import Summary
 from jboot.inference._transforms import read_transform
-from jboot.regression._design import read_design
+from jboot.regression._design import Predictors, read_design
 from jboot.regression._iterated import Link, Rule, solve_iterated
 from jboot.regression._least_squares import LeastSquaresFit
 from jboot.regression._linear_model import check_rank, solve_linear
@@ -135,6 +135,11 @@ def linearizable(
         read_transform(() if transform is None else transform),
         read_design(X, y, weights, nan_policy),
     )
+    if design.offset is not None:
+        raise ValueError(
+            "linearizable takes no offset; write it into the model of jb.regression.nonlinear, or fit the "
+            "transformed response with jb.regression.linear"
+        )
     with design.form.precision.scope():
         link = Link.of(pair, design.y)
         check_rank(
@@ -147,8 +152,8 @@ def linearizable(
     return fit
 
 
-def _curve_at(link: Link, read_new: Callable[[Any], tuple[Array, Points]], x: Any) -> tuple[Partial, Points]:
-    columns, new = read_new(x)
+def _curve_at(link: Link, read_new: Callable[[Any], Predictors], x: Any) -> tuple[Partial, Points]:
+    columns, _, new = read_new(x)
     return Partial(_along_columns, link, columns), new
 
 

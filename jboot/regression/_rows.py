@@ -12,6 +12,7 @@ from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import Precision
 from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.values import is_numeric, missing_rows
+from jboot.regression._named_columns import NamedColumns
 from jboot.schemes._plan import Plan
 from jboot.schemes._units import plan_of
 
@@ -19,8 +20,11 @@ from jboot.schemes._units import plan_of
 class Rows:
     """Labels come later, one for each of the caller's rows, and are matched to the kept ones here."""
 
-    def __init__(self, source: Sample, kept: np.ndarray, n_omitted: int) -> None:
-        self._source = None if is_traced(source) else source
+    def __init__(
+        self, source: Sample, kept: np.ndarray, n_omitted: int, columns: NamedColumns | None = None
+    ) -> None:
+        """Labels that are given by name come from `columns`, or without them from `source`."""
+        self._source = columns or (None if is_traced(source) else source)
         self._n_given, self.kept, self.n_omitted = len(source), kept, n_omitted
 
     def __len__(self) -> int:
@@ -30,7 +34,7 @@ class Rows:
         return sample if len(self) == self._n_given else sample.subset(self.kept)
 
     def labels(self, given: Any, role: str) -> np.ndarray:
-        labels = read_column(given, role, self._source)
+        labels = _read_row_values(given, role, self._source)
         check_known(labels, role)
         _check_length(labels, role, self._n_given)
         if (missing := missing_rows(labels[self.kept])).any():
@@ -44,11 +48,18 @@ class Rows:
 
 
 def choose_rows(
-    source: Sample, used: Mapping[str, Array], weights: Any, nan_policy: str
+    source: Sample,
+    used: Mapping[str, Array],
+    weights: Any,
+    nan_policy: str,
+    columns: NamedColumns | None = None,
 ) -> tuple[Rows, Array]:
-    """The rows that have weight and no missing value in a `used` column, and their weights."""
+    """The rows that have weight and no missing value in a `used` column, and their weights.
+
+    `columns` are all the caller's columns, if `source` has only some of them.
+    """
     check_choice(nan_policy, "nan_policy", ("raise", "omit"))
-    w = np.ones(len(source)) if weights is None else read_column(weights, "weights", source)
+    w = np.ones(len(source)) if weights is None else _read_row_values(weights, "weights", columns or source)
     for name, values in used.items():
         if len(values) != len(source):
             raise ValueError(f"{source.name} has {len(source)} rows but {name} has {len(values)}")
@@ -59,7 +70,13 @@ def choose_rows(
         raise ValueError(f"{source.name} is empty after nan_policy='omit': every row has a missing value")
     check_weights(np.where(dropped, 1, w) if dropped.any() else w)
     kept = np.flatnonzero(wanted & ~dropped)
-    return Rows(source, kept, int(dropped.sum())), w if len(kept) == len(w) else w[kept]
+    return Rows(source, kept, int(dropped.sum()), columns), w if len(kept) == len(w) else w[kept]
+
+
+def _read_row_values(given: object, role: str, source: Sample | NamedColumns | None) -> Array:
+    if isinstance(source, NamedColumns):
+        source = source.read_for(role, given) if isinstance(given, str) else None
+    return read_column(given, role, source)
 
 
 def _check_length(values: Array, role: str, n_rows: int) -> None:

@@ -1,13 +1,16 @@
+import collections
 import sys
 
+import formulaic
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import statsmodels.formula.api as smf
 
 import jboot as jb
-from jboot.regression import linear
+from jboot.regression import _named_columns, linear
 from tests.regression.cases import panel
 
 X, Y, W, CLUSTERS, _ = panel()
@@ -99,9 +102,114 @@ def test_small_integers_do_not_overflow():
     assert fit.predict({"a": [10**7], "k": [1]}) == pytest.approx(fit.params @ [1, 1e21, 1])
 
 
-def test_r_habits_and_dates_are_named():
-    with pytest.raises(ValueError, match=r"write a power as x\*\*2"):
-        linear("y ~ I(firm^2)", FRAME)
+def test_dates_are_named():
     with pytest.raises(ValueError, match="convert the dates in 'day'"):
         linear("y ~ day", FRAME.assign(day=pd.date_range("2020", periods=48)))
     assert linear("y ~ 1", FRAME).predict({"other": [1.0, 2.0]}) == pytest.approx([Y.mean()] * 2)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "g:h",
+        "0 + g:h",
+        "g:h:C(k)",
+        "h + a:g:h",
+        "g/h/a",
+        "g + h %in% g",
+        "(a + g + h)**2 - a:g",
+        "(1 + a):g",
+        "a**2 + {a**2+b} + np.log( a ) + I(`b c`*2) + log(`b`)",
+        "center(a):g + standardize(b) + scale(a * b, ddof=0):h + Q('b c')",
+        "bs(a, df=4):h + cr(b, df=3, constraints='center')",
+        "bs(a, df=4, include_intercept=True)",
+        "poly(a, 2) + poly(b, degree=2, raw=True)",
+        'C(g, Treatment("q")) * C(k, contr.sum)',
+        "0 + C(g, contr.helmert) + C(firm % 4, Poly) + C(h, Diff())",
+        "C(g, levels=['r', 'p', 'q']) + C(k, contr.SAS)",
+        "C(g, {'one': [1, 0, -1], 'two': [0, 1, -1]}) + C(h, [[1], [-2]])",
+        "C(a > 1) + C(np.round(b)) + C(firm // 6)",
+        "I(a - a.mean()) + I(g.str.upper() == 'P') + np.where(h == 'u', b, 0) + I((a > 1) & ~(b > 2))",
+        "np.column_stack([a, b]) + I(g.isin(['q']))",
+    ],
+)
+def test_the_syntax_of_formulaic_gives_its_columns_in_its_order(right):
+    rng = np.random.default_rng(0)
+    numbers = {name: rng.uniform(0.5, 3, 200) for name in ("y", "a", "b", "b c")}
+    labels = {"g": list("pqr"), "h": list("uv"), "k": [1, 5], "firm": range(12)}
+    frame = pd.DataFrame(numbers | {name: rng.choice(levels, 200) for name, levels in labels.items()})
+    fit, matrix = linear(f"y ~ {right}", frame), formulaic.model_matrix(right, frame, context={})
+    assert fit.labels == tuple(matrix.columns)
+    np.testing.assert_allclose(fit.params, np.linalg.lstsq(matrix.to_numpy(float), frame.y)[0], atol=1e-9)
+    np.testing.assert_allclose(fit.predict(frame[:2]), fit.fitted[:2])
+
+
+class Unreadable:
+    def __array__(self, *_, **__):
+        raise AssertionError("an unused column was read")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        COLUMNS | {"ragged": [[1], [2, 3]], "note": "text", "none": None, "other": Unreadable()},
+        pd.concat([FRAME, FRAME[["g"]], pd.DataFrame({"other": [Unreadable()] * 48})], axis=1),
+        pl.DataFrame(COLUMNS | {"ragged": [[1] * k for k in range(48)]}),
+        pa.table(COLUMNS | {"ragged": [[1] * k for k in range(48)]}),
+        FRAME.to_records(),
+        collections.namedtuple("Data", COLUMNS)(**COLUMNS),
+    ],
+    ids=["dict", "pandas", "polars", "arrow", "records", "named tuple"],
+)
+def test_a_column_is_read_only_when_it_is_named(data):
+    fit, known = linear("y ~ a", data, weights="w"), linear(X[:, :2], Y, weights=W)
+    np.testing.assert_allclose(fit.params, known.params)
+    np.testing.assert_allclose(
+        fit.robust_covariance(clusters="firm"), known.robust_covariance(clusters=CLUSTERS)
+    )
+    with pytest.raises(ValueError, match="clusters='frim' must name one column of data; did you mean 'firm'"):
+        fit.robust_covariance(clusters="frim")
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame])
+def test_changing_the_data_after_a_fit_changes_nothing(frame):
+    data = frame({name: values.copy() for name, values in COLUMNS.items()})
+    fit, known = linear("y ~ a", data), linear(X[:, :2], Y)
+    if frame is dict:
+        data["firm"][:24] = 0
+    else:
+        data.loc[:24, "firm"] = 0
+    assert fit.wild_test("a", clusters="firm").statistic == pytest.approx(
+        known.wild_test(1, clusters=CLUSTERS).statistic
+    )
+    np.testing.assert_allclose(
+        fit.cross_validate("firm").predictions, known.cross_validate(CLUSTERS).predictions
+    )
+    runs = [
+        one.bootstrap(jb.schemes.IID(clusters=clusters), key=0, n_resamples=999)
+        for one, clusters in ((fit, "firm"), (known, CLUSTERS))
+    ]
+    np.testing.assert_allclose(runs[0].replicates, runs[1].replicates)
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame])
+def test_a_wide_frame_has_two_columns_read(frame, monkeypatch):
+    values, names = np.random.default_rng(0).normal(size=(30, 20_000)), [f"v{k}" for k in range(20_000)]
+    data = dict(zip(names, values.T, strict=True)) if frame is dict else pd.DataFrame(values, columns=names)
+    widths, read_sample = [], _named_columns.read_sample
+    monkeypatch.setattr(
+        _named_columns,
+        "read_sample",
+        lambda some, name: widths.append(len(list(some))) or read_sample(some, name),
+    )
+    assert linear("v7 ~ v19999", data).params[::-1] == pytest.approx(
+        np.polyfit(values[:, -1], values[:, 7], 1)
+    )
+    assert widths == [2]
+    with pytest.raises(ValueError, match="too many terms"):
+        linear("v7 ~ .", data)
+
+
+def test_a_level_of_the_index_may_name_the_clusters():
+    found = linear("y ~ a", FRAME.set_index("firm")).robust_covariance(clusters="firm")
+    np.testing.assert_allclose(found, linear(X[:, :2], Y).robust_covariance(clusters=CLUSTERS))
