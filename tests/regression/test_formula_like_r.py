@@ -136,6 +136,7 @@ def test_a_dot_is_all_the_other_columns():
         ("pmax(z, 0, x - 4)", np.max([Z, 0 * Z, X - 4], axis=0)),
         ("round(x / 3, digits = 1)", np.round(X / 3, 1)),
         ("I((x - mean(x, na.rm = TRUE)) / sd(x))", (X - X.mean()) / X.std(ddof=1)),
+        ("{x if True else z}", X),
         ("dummy(g, 'q')", G == "q"),
         ("I(x.map(lambda x: x if x > 2 else 0))", np.where(X > 2, X, 0)),
         ("I([v**2 for v in x])", X**2),
@@ -313,6 +314,13 @@ def test_an_empty_cell_costs_a_column_and_cannot_be_predicted(empty):
     assert_allclose(fit.predict(frame), means)
     with pytest.raises(ValueError, match="row 1 of x cannot be predicted"):
         fit.predict({"g": ["r", empty[0]], "class": ["hi", empty[1]]})
+
+
+@pytest.mark.parametrize("term", ["np.cumsum(z)", "x.groupby(g).transform('mean')", "offset(x.rank())"])
+def test_predicting_from_a_term_that_relates_rows_is_warned_of(term):
+    fit = linear(f"yield ~ {term}", TABLE)
+    with pytest.warns(jb.ResamplingWarning, match="depends on other rows"):
+        assert_allclose(fit.predict(TABLE), fit.fitted)
 
 
 def test_a_formula_is_python_code(tmp_path):

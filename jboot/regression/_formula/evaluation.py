@@ -94,7 +94,7 @@ class Evaluator:
 
     def _run(self, variable: Variable, memory: Memory) -> Operand:
         columns = {reference.identifier: self._read(reference, memory) for reference in variable.references}
-        if variable.code in columns:
+        if variable.is_column:
             return columns[variable.code]
         if variable.needs_series:
             columns = {identifier: _as_series(values) for identifier, values in columns.items()}
@@ -124,7 +124,7 @@ class Evaluator:
             return self._settle(memory, reference.identifier, categories)
         if values.dtype.kind in "iu" and reference.as_labels:
             return values.astype(np.int64 if values.itemsize < 8 else values.dtype)
-        if values.dtype.kind not in "bcmM":
+        if values.dtype.kind not in "bcmMO":
             return values.astype(float)
         return values.copy()
 

@@ -23,6 +23,11 @@ from jboot.regression._named_columns import PANDAS_LOCK, NamedColumns
 from jboot.regression._points import Points
 from jboot.regression._rows import check_enough, choose_rows, described
 
+_RELATES_ROWS = (
+    "A term of the formula depends on other rows, as a rank or a group's mean does, and here it sees only "
+    "the new ones. Compute it as a column, for the fit and for the new rows."
+)
+
 
 class FixedPart(NamedTuple):
     columns: np.ndarray
@@ -30,6 +35,13 @@ class FixedPart(NamedTuple):
     offset: np.ndarray | None
     points: Points
     """The numeric columns of the data that it is made from."""
+
+
+class _Probe(NamedTuple):
+    """A few of the fit's rows, and their columns and offset."""
+
+    sample: Sample
+    expected: np.ndarray
 
 
 class ModelFrame:
@@ -85,7 +97,12 @@ class ModelFrame:
             columns = aliases.drop(columns)
         part = FixedPart(columns, offset, _points(self._sample, formula.predictors))
         memories = {variable: self._evaluator.memories[variable] for variable in formula.predictors}
-        return part, NewRows(formula, coding, aliases, memories)
+        probe = None
+        if not all(variable.is_column for variable in formula.predictors):
+            rows = np.array([len(self.rows) - 1, len(self.rows) // 2])
+            with PANDAS_LOCK:
+                probe = _Probe(self._sample.subset(rows), _stack(part, rows))
+        return part, NewRows(formula, coding, aliases, memories, probe)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,6 +113,7 @@ class NewRows:
     coding: Coding
     aliases: Aliases | None
     memories: dict[Variable, Memory]
+    probe: _Probe | None
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -111,7 +129,21 @@ class NewRows:
         sample = _read_columns(columns, predictors)
         if any(variable.columns for variable in predictors):
             incomplete_rows(described(sample), np.ones(len(sample), bool), "raise")
-        evaluator = Evaluator(sample, np.arange(len(sample)), self.memories)
+        part = self._build(sample)
+        if self.probe is not None and not self._reproduces(self.probe):
+            warn([_RELATES_ROWS])
+        return part
+
+    def _reproduces(self, probe: _Probe) -> bool:
+        try:
+            part = self._build(probe.sample)
+        except ValueError:
+            return False
+        return np.allclose(_stack(part, np.arange(len(probe.sample))), probe.expected, rtol=1e-9, atol=1e-12)
+
+    def _build(self, sample: Sample) -> FixedPart:
+        with PANDAS_LOCK:
+            evaluator = Evaluator(sample, np.arange(len(sample)), self.memories)
         variables = dict.fromkeys(itertools.chain(*self.formula.fixed))
         values = {variable: evaluator.evaluate(variable) for variable in variables}
         offset = _add_offsets(self.formula.offsets, evaluator)
@@ -119,7 +151,7 @@ class NewRows:
         if self.aliases is not None:
             self.aliases.check_estimable(matrix)
             matrix = self.aliases.drop(matrix)
-        return FixedPart(matrix, offset, _points(sample, predictors))
+        return FixedPart(matrix, offset, _points(sample, self.formula.predictors))
 
 
 def _read_columns(columns: NamedColumns, variables: Iterable[Variable]) -> Sample:
@@ -131,6 +163,11 @@ def _read_columns(columns: NamedColumns, variables: Iterable[Variable]) -> Sampl
             "a formula cannot take traced data; pass the design matrix and the response as arrays"
         )
     return sample
+
+
+def _stack(part: FixedPart, rows: np.ndarray) -> np.ndarray:
+    columns = part.columns[:, rows]
+    return columns if part.offset is None else np.vstack([columns, part.offset[rows]])
 
 
 def _add_offsets(offsets: Sequence[Variable], evaluator: Evaluator) -> np.ndarray | None:

@@ -36,6 +36,10 @@ class Variable:
     notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     @property
+    def is_column(self) -> bool:
+        return any(self.code == reference.identifier for reference in self.references)
+
+    @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(reference.column for reference in self.references))
 
@@ -50,6 +54,8 @@ def column_variable(name: str, data: NamedColumns, *, as_labels: bool = False) -
 def read_variable(node: Node, data: NamedColumns, *, as_labels: bool = False) -> Variable:
     while isinstance(node, Brackets) and node.opening != "[" and node.only_item is not None:
         node = node.only_item
+    if isinstance(node, Brackets) and node.opening == "{" and ":" not in node.items:
+        node = Brackets(node.text[1:-1], "(", node.items)
     if isinstance(node, Name) and (node.name in data.positions or "." not in node.text):
         return column_variable(node.name, data, as_labels=as_labels)
     translator = _Translator(data)
