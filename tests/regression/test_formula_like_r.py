@@ -1,6 +1,7 @@
 """Formulas mean what they mean in R."""
 
 import datetime
+import decimal
 import pickle
 
 import numpy as np
@@ -372,3 +373,11 @@ class TestOffset:
 def test_a_linearizable_model_reads_the_same_formulas():
     fit = jb.regression.linearizable("yield / x ~ sqrt(x) + I(k^2)", TABLE, "log", n_steps=0)
     assert_allclose(fit.params, linear("log(yield / x) ~ sqrt(x) + I(k^2)", TABLE).params)
+
+
+@pytest.mark.parametrize("kind", [int, decimal.Decimal])
+def test_python_numbers_that_floats_would_merge_stay_apart_as_levels(kind):
+    ids = np.array([kind(2**60 + k) for k in K.tolist()], object)
+    for data in ({"y": Y, "id": ids}, pd.DataFrame({"y": Y, "id": pd.Series(ids, dtype=object)})):
+        assert_fits("y ~ factor(id)", data, Y, 1, K == 2, K == 3, K == 4)
+        assert len(jb.mixed.fit("y ~ (1 | id)", data).levels["id"]) == 4
