@@ -38,6 +38,6 @@ nav:
   - migrating.md
   - The bootstrap: [data.md, statistics.md, engine.md, schemes.md, intervals.md, results.md, accuracy.md, diagnostics.md]
   - Other methods: [jackknife.md, tests.md]
-  - Fields: [timeseries.md, regression.md, nonlinear.md, mixed.md, design.md, trees.md, clusters.md]
+  - Fields: [timeseries.md, regression.md, formulas.md, nonlinear.md, mixed.md, design.md, trees.md, clusters.md]
   - At scale: [jax.md, scale.md, streaming.md, files.md]
   - Reference: [api.md, randomness.md, benchmarks.md, limits.md, architecture.md]

@@ -76,6 +76,8 @@ def test_standardize_has_both_spellings(rng):
 def test_two_way_clusters_lead_to_what_works(pair):
     with pytest.raises(ValueError, match=r"list\(zip\(a, b\)\).*robust_standard_error"):
         jb.bootstrap(FRAME, jb.stats.mean, scheme=jb.schemes.IID(clusters=pair))
+    with pytest.raises(ValueError, match="robust_standard_error"):
+        jb.regression.linear("y ~ 1", FRAME).bootstrap(jb.schemes.IID(clusters=pair))
     cells = list(zip(FRAME.firm, FRAME.year // 2, strict=True))
     assert jb.jackknife(A, jb.stats.mean, clusters=cells).degrees_of_freedom == 7
 

@@ -31,6 +31,7 @@ REFUSALS = {
     "jb.bootstrap(range(2**30), jb.stats.mean)": "1,073,741,824 rows",
     "jb.permutation_test(jb.Independent(long, [1.0]), np.mean)": "1,073,741,824 rows",
     "jb.regression.linear(long[:, None], long)": "1,073,741,824 rows",
+    "jb.regression.linear('y ~ x', {'y': long, 'x': long})": "1,073,741,824 rows",
     "jb.scipy.bootstrap((long,), np.mean)": "1,073,741,824 rows",
     "jb.bootstrap(long[: 2**29], jb.stats.mean)": "a copy of data would take",
 }

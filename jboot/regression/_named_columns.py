@@ -12,6 +12,8 @@ import jax
 import numpy as np
 
 from jboot._arrays.samples import Sample, read_sample
+from jboot._arrays.tables import Frame
+from jboot._arrays.values import check_size
 
 PANDAS_LOCK = threading.RLock()
 """pandas swaps the process's warning filters in many operations, and two threads at once can lose them."""
@@ -81,7 +83,8 @@ def find_nearest(name: str, choices: Collection[str]) -> str | None:
 def _copy_columns(data: Any, name: str) -> Any:
     """A dict, a pandas frame, or narwhals' wrapper of any other frame."""
     if isinstance(data, Mapping):
-        return {key: _copy_column(values) for key, values in data.items()}
+        return {key: _copy_column(values, f"{name}[{key!r}]") for key, values in data.items()}
+    check_size(data, name)
     if (pandas := sys.modules.get("pandas")) is not None and isinstance(data, pandas.DataFrame):
         return data.copy()
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -96,14 +99,15 @@ def _copy_columns(data: Any, name: str) -> Any:
         if not isinstance(column.name, str):
             raise TypeError(f"with a formula, {name} must be a frame or a dict of columns")
         table = sample.parts[column.address.part].table
-        if table is None:
-            columns[column.name] = column.values
+        if not isinstance(table, Frame):
+            columns[column.name] = sample.as_labels(column).values
         else:
             columns[column.name] = table.native[column.name] if table.is_frame else table.native
     return columns
 
 
-def _copy_column(values: Any) -> Any:
+def _copy_column(values: Any, name: str) -> Any:
+    check_size(values, name)
     if isinstance(values, jax.Array):
         return values
     for method in ("copy", "clone"):

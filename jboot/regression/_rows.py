@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice, check_finite
-from jboot._arrays.labels import check_known, check_weights, read_column
+from jboot._arrays.labels import check_known, check_one_way, check_weights, read_column
 from jboot._arrays.missing import incomplete_rows
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import Precision
@@ -34,6 +34,7 @@ class Rows:
         return sample if len(self) == self._n_given else sample.subset(self.kept)
 
     def labels(self, given: Any, role: str) -> np.ndarray:
+        check_one_way(given, role, self._n_given)
         labels = _read_row_values(given, role, self._source)
         check_known(labels, role)
         _check_length(labels, role, self._n_given)

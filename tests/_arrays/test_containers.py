@@ -97,6 +97,7 @@ def test_records_have_columns(records):
     np.testing.assert_allclose(jb.bootstrap(records, of_groups, **options).replicates, expected.replicates)
     means = (jb.bootstrap(data, jb.stats.mean, **options).replicates for data in (records, frame))
     np.testing.assert_array_equal(*means)
+    np.testing.assert_allclose(jb.regression.linear("x ~ 0 + id", records).params, A.reshape(6, 2).mean(1))
 
 
 def test_a_row_that_is_drawn_twice_is_two_objects():
