@@ -8,6 +8,7 @@ import math
 import os
 import secrets
 import shutil
+import time
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -21,6 +22,9 @@ from jboot._arrays.checks import check_memory
 VERSION = 1
 _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError, OSError)
+_IN_USE = (5, 32)
+"""Windows' ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION."""
+_WAITS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, np.ndarray]
@@ -57,9 +61,26 @@ def write(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[
                         np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows replaces no file that is open, as one may briefly be in another worker or a virus scanner."""
+    for seconds in (*_WAITS, None):
+        try:
+            draft.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            if seconds is None:
+                error.add_note(
+                    "The file is read-only or open in another program; close it, or give another path."
+                )
+                raise
+            time.sleep(seconds)
 
 
 @functools.cache

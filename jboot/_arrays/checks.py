@@ -1,17 +1,15 @@
 """Checks of plain arguments, with messages that name the argument."""
 
-import functools
 import inspect
 import math
 import numbers
-import os
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jboot._arrays.portable import is_traced
+from jboot._process.machine import usable_memory
 
 MAX_COUNT = 2**31 - 1
 """Rows and replicates are numbered in 32 bits."""
@@ -93,23 +91,11 @@ def required_arguments(function: Any) -> list[str]:
     return [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
 
 
-@functools.cache
-def _machine_memory() -> int:
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
-        memory = 32 * 2**30
-    try:
-        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # no container, or one without a limit
-        return memory
-
-
 def check_memory(n_bytes: int, what: str, mend: str) -> None:
-    """Refuse an array of more than half of the machine's memory, before any work is done."""
-    limit = _machine_memory() // 2
+    """Refuse an array of more than half of the memory that the process may use, before any work is done."""
+    limit = usable_memory() // 2
     if n_bytes > limit:
         raise ValueError(
-            f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and the limit is half of this "
-            f"machine's, {limit / 1e9:,.1f} GB; {mend}"
+            f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and the limit is half of what this "
+            f"process may use, {limit / 1e9:,.1f} GB; {mend}"
         )

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from jboot._engine.devices import first_device
+from jboot._process.machine import usable_cores
 
 _MOST_WORKERS = 8
 _CELLS_IN_FLIGHT = 2**22
@@ -17,8 +18,7 @@ def worker_count(cells: int) -> int:
     """How many blocks to run at once, as far as memory allows, if each works on this many cells."""
     if first_device(None).platform != "cpu":
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, _MOST_WORKERS, _CELLS_IN_FLIGHT // cells))
+    return max(1, min(usable_cores(), _MOST_WORKERS, _CELLS_IN_FLIGHT // cells))
 
 
 def in_order(run: Callable[[Any], Any], blocks: Iterator[Any], workers: int) -> Iterator[Any]:
@@ -30,7 +30,7 @@ def in_order(run: Callable[[Any], Any], blocks: Iterator[Any], workers: int) -> 
     pending: collections.deque[Future[Any]] = collections.deque()
     try:
         for block in blocks:
-            pending.append(pool.submit(run, block))
+            pending.append(_submit(pool, run, block))
             if len(pending) > 4 * workers:
                 yield pending.popleft().result()
         while pending:
@@ -38,6 +38,15 @@ def in_order(run: Callable[[Any], Any], blocks: Iterator[Any], workers: int) -> 
     finally:
         for future in pending:
             future.cancel()
+
+
+def _submit(pool: ThreadPoolExecutor, run: Callable[[Any], Any], block: Any) -> Future[Any]:
+    try:
+        return pool.submit(run, block)
+    except RuntimeError:  # pools take no work once the main thread has ended, though other threads go on
+        done: Future[Any] = Future()
+    done.set_result(run(block))
+    return done
 
 
 @functools.cache
