@@ -7,6 +7,7 @@ from jax._src import xla_bridge
 settings = dict(jax.config.values)
 import jboot
 assert not xla_bridge.backends_are_initialized(), "a backend was started"
+assert not jboot._unstable.backend_has_started()
 assert all(jax.config.values[name] == value for name, value in settings.items()), "a setting changed"
 heavy = {"optax", "matplotlib", "pandas", "narwhals", "torch", "tqdm", "scipy.stats"}
 assert not heavy & set(sys.modules), heavy & set(sys.modules)

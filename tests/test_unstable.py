@@ -38,6 +38,28 @@ def test_a_static_index_out_of_range_raises_only_where_asked():
     assert x[5] == 1
 
 
+def test_a_backend_is_seen_to_have_started():
+    """`test_import` checks the other case."""
+    jax.devices()
+    assert _unstable.backend_has_started()
+
+
+@pytest.mark.parametrize("event", _unstable.COMPILE_EVENTS)
+def test_a_listener_can_stop_even_a_cached_program_where_execution_is_off(event):
+    def refuse(heard, *_, **__):
+        if heard == event:
+            raise InterruptedError
+
+    (function := jax.jit(lambda x: x + 1))(1)
+    jax.monitoring.register_scalar_listener(refuse)
+    try:
+        assert int(function(1)) == 2
+        with jax.no_execution(True), pytest.raises(InterruptedError):
+            function(1)
+    finally:
+        jax.monitoring.unregister_scalar_listener(refuse)
+
+
 def test_the_threefry_primitive_is_fold_in():
     seeds = derive(jnp.asarray(key_words(7)), 0, jnp.arange(3))
     expected = [jax.random.key_data(jax.random.fold_in(jax.random.key(7), b)) for b in range(3)]

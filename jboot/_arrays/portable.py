@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jboot._process.forks import dispatched
 from jboot._unstable import Tracer, eval_context
 
 Array: TypeAlias = Any
@@ -95,7 +96,7 @@ def compiled(function: _Function) -> _Function:
 
 def _on_known(jitted: Callable[..., Any], arguments: Any, options: dict[str, Any]) -> Any:
     with eval_context():
-        return to_host(jitted(*arguments, **options))
+        return to_host(dispatched(lambda: jitted(*arguments, **options)))
 
 
 def _jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,5 @@
 """Checks of a compiled function against real calls of it. The gateway acts on what they find."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,8 @@ import jax
 import numpy as np
 
 from jboot._engine.calls import Outcome
+from jboot._process.forks import guarding_calls
+from jboot._process.quiet import Quiet
 from jboot._unstable import eval_context
 
 _MOST_FIRST, _SHORT_FIRST, _FEWEST_FIRST = 256, 32, 16
@@ -71,7 +72,7 @@ def extreme_rows(values: np.ndarray) -> np.ndarray:
 
 def is_repeatable(call: Callable[[], Any]) -> bool:
     """Whether a function gives the same arrays each time, so that it has no randomness or state."""
-    with eval_context(), warnings.catch_warnings(action="ignore"):
+    with Quiet(), eval_context(), guarding_calls():
         first = jax.tree.leaves(call())
         return all(all(map(_is_same, first, jax.tree.leaves(call()))) for _ in range(_REPEATS))
 

@@ -1,6 +1,5 @@
 """Calls of a user's function from Python, and what it returns laid flat."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -13,6 +12,8 @@ from jboot._arrays.portable import Array
 from jboot._arrays.tables import as_table
 from jboot._arrays.trees import Layout, Slot, flatten, has_half_precision, result_dtype
 from jboot._engine.progress import Progress
+from jboot._process.forks import ForkError, guarding_calls
+from jboot._process.quiet import Quiet
 from jboot._status import Status
 from jboot._unstable import eval_context
 
@@ -46,7 +47,7 @@ def holds_jax_arrays(value: Any) -> bool:
 def try_call(function: Callable[[Any], Any], data: Any) -> np.ndarray | None:
     """The flat value of a trial call, or `None` if it fails."""
     try:
-        with warnings.catch_warnings(action="ignore"), eval_context():
+        with Quiet(), eval_context(), guarding_calls():
             return read_result(function(data), np.dtype(np.float32))[0]
     except Exception:  # if it matters, the run itself will report it
         return None
@@ -91,8 +92,7 @@ def agree(first: np.ndarray, second: np.ndarray, allowance: float = 0) -> bool:
 
 def check_unchanged(call: Callable[[], np.ndarray], estimate: np.ndarray) -> None:
     """A function that draws random numbers differs from itself too, and is let be."""
-    with eval_context(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with Quiet(), eval_context(), guarding_calls():
         if not agree(now := call(), estimate) and agree(now, call()):
             raise ValueError(CHANGED)
 
@@ -123,17 +123,20 @@ def call_on_each(
 ) -> Outcome:
     values, status = np.full((count, layout.size), np.nan, dtype), np.zeros(count, np.int8)
     first_error = None
-    with Progress(count, show) as progress, warnings.catch_warnings(), eval_context():
-        warnings.simplefilter("ignore", RuntimeWarning)  # "mean of empty slice": the status says so, once
+    # A resample may draw a warning such as "mean of empty slice". Its status says so, once for the run.
+    with Progress(count, show) as progress, Quiet(RuntimeWarning) as quiet, eval_context(), guarding_calls():
         for number, argument in enumerate(arguments):
+            quiet.renew()
             try:
                 if isinstance(value := call(argument), float) and layout.size == 1:
                     values[number, 0] = value
                 else:
                     _store(value, layout, values[number])
+            except ForkError:
+                raise
             except _RESAMPLE_ERRORS as error:
                 values[number], status[number], first_error = np.nan, Status.RAISED, first_error or error
-            if show is not False:
+            if progress.may_show:
                 progress.advance(1)
     return Outcome(values, status, first_error)
 

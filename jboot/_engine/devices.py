@@ -8,6 +8,7 @@ import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jboot._arrays.jaxprs import bytes_of
+from jboot._process.forks import check_can_run
 from jboot._unstable import eval_context
 
 
@@ -27,6 +28,7 @@ def check_mesh(mesh: Any) -> Mesh | None:
 
 def first_device(mesh: Mesh | None) -> Any:
     """One that stands for all those of a run."""
+    check_can_run()  # every run of the loop asks this first
     if mesh is not None:
         return mesh.local_devices[0]
     chosen = jax.config.jax_default_device

@@ -1,13 +1,13 @@
 """A caller's function of a fit, as a function of a flat solution."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jboot._arrays.trees import Layout, Slot, flatten
+from jboot._process.quiet import Quiet
 from jboot._unstable import eval_context
 from jboot.inference._form import Form
 from jboot.mixed._estimates import Estimates, Names
@@ -41,7 +41,7 @@ def reads_components(bound: FitStatistic, solution: Solution) -> bool:
         residual_variance=3 * solution.residual_variance,
         icc=(1 + solution.icc) / 2,
     )
-    with warnings.catch_warnings(action="ignore"), eval_context():
+    with Quiet(), eval_context():
         return not np.array_equal(
             bound.host.of_each(flat(other)[None]).values[0], bound.estimate, equal_nan=True
         )

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram, PlainProgram, UnitMeans
 from jboot._engine.sources import Source, draws
+from jboot._process.quiet import Quiet
 from jboot.schemes._plan import Plan
 from jboot.scipy._designs import Design, Weighing
 from jboot.scipy._formulas import formula_of
@@ -82,8 +82,7 @@ def recognised(statistic: Statistic, weighing: Weighing | None) -> Binding | Non
     """As built-ins, if it is a formula of them that gives the observed value."""
     if weighing is None or not statistic.observed.size:
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with Quiet():
         formula = formula_of(statistic, weighing.arguments)
     if formula is None:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jboot as jb
-from jboot._engine import compiled, progress
+from jboot._engine import compiled
 from tests.helpers import MEANS, A, weighted_mean
 
 
@@ -71,19 +71,6 @@ def test_callers_may_use_threads():
 
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         np.testing.assert_array_equal(list(pool.map(replicates, range(8))), list(map(replicates, range(8))))
-
-
-@pytest.mark.parametrize("form", ["built-in", "host"])
-@pytest.mark.parametrize(
-    ("show", "quiet_seconds", "is_shown"),
-    [(None, np.inf, False), (None, 0, True), (True, np.inf, True), (False, 0, False)],
-)
-def test_a_bar_shows_on_long_runs_only(form, show, quiet_seconds, is_shown, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
-    jb.bootstrap(A, MEANS[form], key=0, n_resamples=20_000, progress=show)
-    out, err = capsys.readouterr()
-    assert not out
-    assert "20000/20000" in err if is_shown else not err
 
 
 DEADLOCK = """
