@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._process.forks import dispatched
+from jboot._process.pickling import always_picklable
 from jboot._unstable import Tracer, eval_context
 
 Array: TypeAlias = Any
@@ -33,9 +34,9 @@ STATIC = {"static": True}
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
 def record(cls: _Class) -> _Class:
-    """Make a class a frozen dataclass and a pytree."""
+    """Make a class a frozen dataclass and a pytree, which can be pickled whatever functions it holds."""
     frozen: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
-    return jax.tree_util.register_dataclass(frozen)
+    return jax.tree_util.register_dataclass(always_picklable(frozen))
 
 
 def _surely_numpy(leaves: Iterable[Any]) -> bool:

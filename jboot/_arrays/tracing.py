@@ -30,7 +30,7 @@ class Operations:
         return self
 
     def __reduce__(self) -> Any:
-        raise TypeError("a result that holds a traced function cannot be pickled; store its arrays instead")
+        raise TypeError("a traced function cannot be pickled")
 
     def __hash__(self) -> int:
         return self._hash

@@ -118,8 +118,7 @@ def test_results_can_be_copied_and_jit_can_be_disabled():
     with jax.disable_jit():
         r = run(A, jnp.max)
     np.testing.assert_array_equal(copy.deepcopy(r).replicates, r.replicates)
-    with pytest.raises(TypeError, match="store its arrays"):
-        pickle.dumps(r)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(r)).replicates, r.replicates)
 
 
 def _less_first(values):
