@@ -39,5 +39,5 @@ nav:
   - The bootstrap: [data.md, statistics.md, engine.md, schemes.md, intervals.md, results.md, accuracy.md, diagnostics.md]
   - Other methods: [jackknife.md, tests.md]
   - Fields: [timeseries.md, regression.md, formulas.md, nonlinear.md, mixed.md, design.md, trees.md, clusters.md]
-  - At scale: [jax.md, scale.md, streaming.md, files.md]
+  - At scale: [jax.md, scale.md, streaming.md, processes.md, files.md]
   - Reference: [api.md, randomness.md, benchmarks.md, limits.md, architecture.md]

@@ -10,6 +10,7 @@ import numpy as np
 
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.values import Values, check_size, is_numeric, not_numbers, read_values
+from jboot._process.forks import dispatched
 from jboot._status import warn
 from jboot._unstable import eval_context
 
@@ -32,7 +33,7 @@ class Library:
             return view[()]
         if self.module == "jax":
             with jax.enable_x64(self.wide or jax.config.jax_enable_x64), eval_context():
-                return jax.device_put(array)
+                return dispatched(lambda: jax.device_put(array))
         module, copy = sys.modules[self.module], np.array(array)
         if not hasattr(module, "asarray"):
             return module.from_dlpack(copy)

@@ -10,6 +10,7 @@ import numpy as np
 from jboot._arrays.containers import OtherRows
 from jboot._arrays.records import Table, as_records
 from jboot._arrays.values import Values, check_size, has_large_values, read_values
+from jboot._process.quiet import one_thread_in_pandas
 
 _FRAME_LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "narwhals")
 
@@ -19,6 +20,11 @@ def as_table(value: Any, name: str) -> Table | None:
     check_size(value, name)
     if not any(cls.__module__.partition(".")[0] in _FRAME_LIBRARIES for cls in type(value).__mro__):
         return as_records(value)
+    return _as_frame(value, name)
+
+
+@one_thread_in_pandas
+def _as_frame(value: Any, name: str) -> "Frame | None":
     import narwhals as nw  # not at the top: most runs never see a frame
 
     pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
@@ -65,14 +71,17 @@ class Frame(Table):
             return {series.name: series for series in self._table.iter_columns()}
         return {self._table.name: self._table}
 
+    @one_thread_in_pandas
     def _read(self) -> dict[Any, Values]:
         return {name: _read_series(series) for name, series in self._series.items()}
 
+    @one_thread_in_pandas
     def categories(self, name: Any) -> list[Any] | None:
         series = self._series[name].to_native()
         levels: Any = getattr(getattr(series, "dtype", None), "categories", None)
         return levels.to_list() if hasattr(levels, "to_list") else None
 
+    @one_thread_in_pandas
     def take(self, rows: np.ndarray, column_rows: OtherRows | None = None) -> Any:
         if self._table.implementation.is_pandas_like():
             taken = self.native.take(rows)
@@ -85,6 +94,7 @@ class Frame(Table):
             taken = taken.with_columns(self._series[name][others])
         return taken.to_native()
 
+    @one_thread_in_pandas
     def with_values(self, values: Mapping[Any, np.ndarray]) -> "Frame":
         import narwhals as nw
 
@@ -97,6 +107,7 @@ class Frame(Table):
             table.with_columns(new) if self.is_frame else new[0], is_frame=self.is_frame, index=self.index
         )
 
+    @one_thread_in_pandas
     def above(self, others: Sequence["Frame"]) -> "Frame":
         import narwhals as nw
 
@@ -120,6 +131,7 @@ class Frame(Table):
         return Frame(nw.from_native(self.take(rows), allow_series=True), is_frame=self.is_frame, index=index)
 
 
+@one_thread_in_pandas
 def take_index(index: Any, rows: np.ndarray, level_rows: OtherRows) -> Any:
     """These rows of a pandas index. Its levels in `level_rows` take other rows instead."""
     if not level_rows or index.nlevels == 1:

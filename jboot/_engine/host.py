@@ -24,6 +24,7 @@ from jboot._engine.pace import Pace
 from jboot._engine.programs import PlainProgram, columns_of, rows_drawn
 from jboot._engine.sources import Source, chosen
 from jboot._engine.traces import check_same_layout, trace_statistic, with_rows
+from jboot._process.forks import guarding_calls
 from jboot._unstable import checked_indices
 from jboot.schemes._plan import Plan
 from jboot.schemes._resamples import Resamples, unless_invalid, with_data
@@ -118,7 +119,7 @@ class HostProgram:
 
     def on_sample(self, step: int = 1) -> Any:
         """The statistic of the sample itself, or with `step=-1` of its rows in reverse."""
-        with checked_indices():
+        with checked_indices(), guarding_calls():
             if self.arrays is None:
                 rows = (np.arange(len(sample))[::step] for sample in self.samples)
                 return self.function(tuple(map(Sample.take, self.samples, rows)))

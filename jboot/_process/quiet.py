@@ -1,4 +1,4 @@
-"""Ignoring warnings in one thread.
+"""Ignoring warnings in one thread, and keeping the filters whole.
 
 Python's own context manager saves the list of filters and puts it back. That list is the whole process's,
 so threads that overlap hide each other's warnings and leave filters behind. Here a block adds a filter that
@@ -6,6 +6,7 @@ matches only in quiet threads, and then removes just that filter.
 """
 
 import contextlib
+import os
 import re
 import threading
 import warnings
@@ -31,6 +32,27 @@ class _ThreadPattern(threading.local):
 _PATTERNS = {category: _ThreadPattern() for category in (Warning, RuntimeWarning)}
 _FILTERS = [("ignore", pattern, category, None, 0) for category, pattern in _PATTERNS.items()]
 _OPEN_BLOCKS: set["Quiet"] = set()
+
+
+class _PandasLock(contextlib.ContextDecorator):
+    """pandas swaps the list of filters in many operations, so jboot lets one thread at a time call those."""
+
+    def __init__(self) -> None:
+        self._renew()
+        if hasattr(os, "register_at_fork"):  # the thread that holds it would not exist in the child
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+
+one_thread_in_pandas = _PandasLock()
 
 
 class Quiet:

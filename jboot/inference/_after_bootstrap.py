@@ -9,6 +9,7 @@ import numpy as np
 
 from jboot._arrays.checks import check_memory
 from jboot._arrays.portable import Array
+from jboot._process.pickling import always_picklable
 from jboot._status import warn
 from jboot.inference._drawing import draw
 from jboot.inference._form import Form
@@ -25,6 +26,7 @@ _CELLS_AT_ONCE = 2**21
 _FEWEST = 20
 
 
+@always_picklable
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class JackknifeAfterBootstrap:
     """What the run would have shown without each unit. A first axis runs over the rows in use, or clusters.

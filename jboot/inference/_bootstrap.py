@@ -47,7 +47,8 @@ def bootstrap(
         nan_policy: For rows with a missing value: "raise", "omit" or "propagate".
         batch_size: How many resamples are computed at once. It changes no draw.
         mesh: A `jax.sharding.Mesh`, whose devices share the resamples. It changes no draw.
-        progress: Whether to show a bar. By default one appears after two seconds.
+        progress: Whether to show a bar. By default one appears after two seconds, in a terminal or a
+            notebook.
         checkpoint: A file that the replicates are written to every few seconds. The same call goes on
             from it.
         engine: Whether your statistic is "compiled", or called from Python on the "host". With "auto" it is

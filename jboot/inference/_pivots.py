@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jboot._process.pickling import always_picklable
 from jboot.inference import _limits
 from jboot.inference._calibration import Nest, second_level
 from jboot.inference._request import Request
@@ -17,6 +18,7 @@ _N_GROUPS = 5
 _MOST_DRIFT = 0.1
 
 
+@always_picklable
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PivotCheck:
     """The result of `Bootstrap.pivot_check`. Resamples are put in five groups by their replicates."""

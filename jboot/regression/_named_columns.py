@@ -4,7 +4,6 @@ import collections
 import copy
 import difflib
 import sys
-import threading
 from collections.abc import Collection, Iterable, Mapping, MutableSequence
 from typing import Any
 
@@ -14,9 +13,8 @@ import numpy as np
 from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.tables import Frame
 from jboot._arrays.values import check_size
+from jboot._process.quiet import one_thread_in_pandas
 
-PANDAS_LOCK = threading.RLock()
-"""pandas swaps the process's warning filters in many operations, and two threads at once can lose them."""
 _MOST_LISTED = 12
 
 
@@ -25,7 +23,7 @@ class NamedColumns:
 
     def __init__(self, data: object, name: str = "data") -> None:
         self.name = name
-        with PANDAS_LOCK:
+        with one_thread_in_pandas:
             self._columns = _copy_columns(data, name)
             self._keys = list(self._columns if isinstance(self._columns, dict) else self._columns.columns)
         counts = collections.Counter(map(str, self._keys))
@@ -40,7 +38,7 @@ class NamedColumns:
         names = sorted(set(names), key=self.positions.__getitem__)
         if repeated := [name for name in names if name in self._repeated]:
             raise ValueError(f"{self.name} has more than one column named {repeated[0]!r}; rename them")
-        with PANDAS_LOCK:
+        with one_thread_in_pandas:
             sample = read_sample(self._select(names), self.name)
             list(sample.columns())  # a frame's columns are converted when they are first used
         return sample
@@ -51,7 +49,7 @@ class NamedColumns:
             return self.read([name])
         if name not in getattr(getattr(self._columns, "index", None), "names", ()):
             raise ValueError(f"{role}={name!r} must name one column of {self.name}; {self.suggest(name)}")
-        with PANDAS_LOCK:
+        with one_thread_in_pandas:
             return NamedColumns({name: self._columns.index.get_level_values(name)}, self.name).read([name])
 
     def _select(self, names: list[str]) -> object:

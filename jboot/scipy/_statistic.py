@@ -12,6 +12,7 @@ import numpy as np
 
 from jboot._arrays.portable import Array
 from jboot._arrays.trees import result_dtype
+from jboot._process.forks import guarding_calls
 from jboot.scipy._arguments import read_flag, read_whole
 from jboot.stats._weighted import is_weighted, name_of
 
@@ -41,10 +42,11 @@ class Statistic:
         is_vectorized = _takes_axis(function) if vectorized is None else read_flag(vectorized, "vectorized")
         batch = None if batch is None else read_whole(batch, "batch", 1)
         copies = [sample.copy() for sample in samples]
-        if is_vectorized:
-            observed = np.asarray(first := function(*copies, axis=-1))
-        else:
-            observed, first = _each_slice(function, copies)
+        with guarding_calls():
+            if is_vectorized:
+                observed = np.asarray(first := function(*copies, axis=-1))
+            else:
+                observed, first = _each_slice(function, copies)
         result_dtype([observed.dtype], np.dtype(np.float64))  # which refuses all but real numbers
         return cls(function, is_vectorized, batch, batch_axis, observed, isinstance(first, jax.Array))
 

@@ -17,6 +17,7 @@ from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem, Setting
 from jboot._engine.programs import BuiltinProgram
 from jboot._engine.progress import Progress
+from jboot._process.pickling import always_picklable
 from jboot.inference._result import Bootstrap, finish
 from jboot.inference._run import Run, status_of_each
 from jboot.stats._builtin import concatenate
@@ -31,6 +32,7 @@ from jboot.stream._traits import traits_without_data
 _TRAITS = traits_without_data("Streaming Poisson bootstrap", "a stream keeps only sums")
 
 
+@always_picklable
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class State:
     """The sums that `accumulate` has made of some rows. It is immutable, and can be pickled."""

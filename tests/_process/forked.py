@@ -37,6 +37,8 @@ def often(call):
 NEED_XLA = {
     "bootstrap": lambda: jb.bootstrap(x, jb.stats.mean, **options),
     "weighted": lambda: jb.bootstrap(x, weighted_mean, **options),
+    "traced": lambda: jb.bootstrap(x, lambda v: float(jnp.std(v)), **options),
+    "scipy": lambda: jb.scipy.bootstrap((x,), lambda v: float(jnp.std(v)), n_resamples=9, method="basic"),
     "under jit": lambda: jax.jit(lambda: jb.bootstrap(small, jb.stats.mean, **options).standard_error)(),
     "test": lambda: jb.permutation_test(jb.Independent(x, x), jb.stats.difference(jb.stats.mean), **options),
     "jackknife": lambda: jb.jackknife(small, weighted_mean),

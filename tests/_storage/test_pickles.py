@@ -67,6 +67,8 @@ SLOW_WITH_FUNCTIONS = {
     "mesh": lambda: run(A, weighted_mean, mesh=mesh()),
     "simulator": lambda: run(A, jb.stats.mean, scheme=jb.schemes.Parametric(exponential)),
     "named-tuple interval": lambda: run(A, pair).interval("basic"),
+    "after": lambda: run(A, pair).jackknife_after_bootstrap(),
+    "pivot": lambda: run(A, pair).pivot_check(n_outer=30, n_inner=10),
     "test": lambda: jb.permutation_test(jb.Independent(A[:5], A[5:]), lambda d: d[0].max() - d[1].max()),
     "linear bootstrap": lambda: line().bootstrap(key=0, n_resamples=499, statistic=lambda p: p[0] / p[1]),
     "nonlinear": curve,
@@ -170,6 +172,16 @@ def test_a_fit_loses_only_what_needs_its_functions():
         with uncautioned():
             own, other = (f.bootstrap("parametric", key=0, n_resamples=50) for f in (fit, returned(fit)))
         np.testing.assert_array_equal(other.replicates, own.replicates)
+
+
+def test_a_stream_without_its_functions_merges_into_one_that_has_them():
+    first = stream()
+    second = jb.stream.accumulate(A + 1, first._statistic, key=0, start=len(A))
+    again = returned(second)
+    np.testing.assert_array_equal(*(first.merge(s).bootstrap().replicates for s in (again, second)))
+    for method in (again.bootstrap, lambda: again.update(A)):
+        with pytest.raises(ValueError, match=LOST):
+            method()
 
 
 def test_local_containers_come_back_as_from_a_file():

@@ -11,12 +11,12 @@ import numpy as np
 
 from jboot._arrays.labels import read_column
 from jboot._arrays.samples import Sample
+from jboot._process.quiet import one_thread_in_pandas
 from jboot.regression._formula import operators
 from jboot.regression._formula.factors import Categories, UnknownLevelError, as_categories
 from jboot.regression._formula.functions import namespace
 from jboot.regression._formula.operators import Operand
 from jboot.regression._formula.variables import Reference, Variable
-from jboot.regression._named_columns import PANDAS_LOCK
 
 Memory = dict[Hashable, Any]
 """What a variable learned from the fit's rows: levels, summaries such as a mean, and functions' states."""
@@ -59,7 +59,7 @@ class Evaluator:
     def evaluate(self, variable: Variable, *, as_groups: bool = False) -> Numbers | Categories:
         memory = self.memories.setdefault(variable, {})
         try:
-            with PANDAS_LOCK, np.errstate(all="ignore"):
+            with one_thread_in_pandas, np.errstate(all="ignore"):
                 result = self._run(variable, memory)
                 values = as_categories(result) if as_groups or _is_categorical(result) else _unpack(result)
         except (MemoryError, Warning):

@@ -12,6 +12,7 @@ from jboot._arrays.missing import incomplete_rows
 from jboot._arrays.portable import is_traced
 from jboot._arrays.samples import Sample
 from jboot._extras import require
+from jboot._process.quiet import one_thread_in_pandas
 from jboot._status import warn
 from jboot.regression._formula.aliasing import Aliases
 from jboot.regression._formula.evaluation import Evaluator, Memory, Numbers
@@ -19,7 +20,7 @@ from jboot.regression._formula.factors import Categories
 from jboot.regression._formula.matrix import Coding
 from jboot.regression._formula.terms import Formula, Term, read_formula
 from jboot.regression._formula.variables import Variable
-from jboot.regression._named_columns import PANDAS_LOCK, NamedColumns
+from jboot.regression._named_columns import NamedColumns
 from jboot.regression._points import Points
 from jboot.regression._rows import check_enough, choose_rows, described
 
@@ -56,7 +57,7 @@ class ModelFrame:
         sample = _read_columns(columns, formula.variables)
         self.rows, self.weights = choose_rows(sample, described(sample), weights, nan_policy, columns)
         self._text = text
-        with PANDAS_LOCK:
+        with one_thread_in_pandas:
             self._sample = self.rows.of(sample)
             self._evaluator = Evaluator(self._sample, self.rows.kept)
         self._values: dict[Variable, Numbers | Categories] = {}
@@ -100,7 +101,7 @@ class ModelFrame:
         probe = None
         if not all(variable.is_column for variable in formula.predictors):
             rows = np.array([len(self.rows) - 1, len(self.rows) // 2])
-            with PANDAS_LOCK:
+            with one_thread_in_pandas:
                 probe = _Probe(self._sample.subset(rows), _stack(part, rows))
         return part, NewRows(formula, coding, aliases, memories, probe)
 
@@ -142,7 +143,7 @@ class NewRows:
         return np.allclose(_stack(part, np.arange(len(probe.sample))), probe.expected, rtol=1e-9, atol=1e-12)
 
     def _build(self, sample: Sample) -> FixedPart:
-        with PANDAS_LOCK:
+        with one_thread_in_pandas:
             evaluator = Evaluator(sample, np.arange(len(sample)), self.memories)
         variables = dict.fromkeys(itertools.chain(*self.formula.fixed))
         values = {variable: evaluator.evaluate(variable) for variable in variables}
