@@ -3,25 +3,31 @@
 import collections
 import copy
 import dataclasses
-import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from jboot._arrays.checks import check_number
+from jboot._arrays.checks import check_choice, check_number
+from jboot.trees._alphabets import (
+    AMBIGUOUS,
+    GAPS,
+    NO_BASE,
+    NO_STATE,
+    Alphabet,
+    check_alphabet,
+    guess_alphabet,
+    read_alphabet,
+    read_sequence,
+    to_matrix,
+    to_texts,
+)
+from jboot.trees._dots import DOTS, resolve_dots
+from jboot.trees._records import Records, read_records
 
 CODING = {"A": 1, "G": 2, "C": 5, "T": 6}
 """Betinec's. The two bases of a transition are 1 apart, and those of a transversion further."""
-
-_GAPS = "-?.~"
-_AMBIGUOUS_BASES = "RYSWKMBDHVNX"
-_AMBIGUOUS_RESIDUES = "BJZX*"
-_NO_BASE = re.compile(f"[^ACGTU{_AMBIGUOUS_BASES}{re.escape(_GAPS)}]")
-_NO_STATE = re.compile(f"[^A-Za-z0-9*{re.escape(_GAPS)}]")
-_LEAST_SHARE_OF_BASES = 0.75
-"""About 0.3 of a protein's letters are ones that DNA uses most."""
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -29,7 +35,11 @@ class Alignment:
     """Named sequences of one length, in upper case. In nucleotide data, U is read as T.
 
     Args:
-        sequences: A dict from names to sequences, or pairs of a name and a sequence.
+        sequences: A dict from names to sequences, or pairs of a name and a sequence. Or one of Biopython's
+            alignments or a list of its `SeqRecord`s, whose ids are the names.
+        alphabet: "dna" or "rna", "protein", or "standard" for coded characters, in which every letter and
+            digit is a state. By default it is the records' `molecule_type`, or is guessed from the letters.
+        dots: Whether a dot is a "gap", or a "match" of the first sequence. By default it is guessed.
 
     >>> import jboot as jb
     >>> jb.trees.Alignment({"mouse": "acgu-n", "rat": "ACGTAC"})
@@ -38,20 +48,34 @@ class Alignment:
 
     names: tuple[str, ...]
     sequences: tuple[str, ...]
-    _is_nucleotide: bool
+    alphabet: Alphabet
+    """One of "dna", which RNA has too, "protein" and "standard"."""
+    _respects_case: bool = dataclasses.field(compare=False)
 
-    def __init__(self, sequences: Mapping[str, str] | Iterable[tuple[str, str]]) -> None:
-        given = sequences.items() if isinstance(sequences, Mapping) else sequences
-        pairs: list[Any] = list(given) if isinstance(given, Iterable) else [given]
-        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-            raise TypeError("sequences must be a dict from names to sequences, or a list of such pairs")
-        names = read_names(name for name, _ in pairs)
-        texts = [_read_sequence(name, text) for name, text in pairs]
+    def __init__(
+        self,
+        sequences: Mapping[str, object] | Iterable[object] | Records,
+        *,
+        alphabet: str | None = None,
+        dots: str | None = None,
+    ) -> None:
+        if dots is not None:
+            check_choice(dots, "dots", DOTS)
+        records = read_records(sequences)
+        declared = read_alphabet(alphabet) or records.alphabet
+        names = read_names(name for name, _ in records.pairs)
+        texts = [read_sequence(name, text) for name, text in records.pairs]
         _check_lengths(names, texts)
-        texts = _without_matches(texts)
-        if is_nucleotide := _is_nucleotide(texts):
+        texts = resolve_dots(texts, dots)
+        respects_case = records.respects_case and declared == "standard"
+        if not respects_case:
+            texts = [text.upper() for text in texts]
+        if declared:
+            check_alphabet(names, texts, declared)
+        chosen = declared or guess_alphabet(texts)
+        if chosen == "dna":
             texts = [text.replace("U", "T") for text in texts]
-        vars(self).update(names=names, sequences=tuple(texts), _is_nucleotide=is_nucleotide)
+        vars(self).update(names=names, sequences=tuple(texts), alphabet=chosen, _respects_case=respects_case)
 
     @property
     def n_sites(self) -> int:
@@ -65,7 +89,7 @@ class Alignment:
             raise ValueError("the alignment has no variable site")
         # Read anew, these few sites might make protein look like DNA, or a gap like a match.
         kept = copy.copy(self)
-        vars(kept)["sequences"] = tuple(row.tobytes().decode() for row in _letters(self.sequences)[:, varies])
+        vars(kept)["sequences"] = tuple(to_texts(to_matrix(self.sequences)[:, varies]))
         return kept
 
     def coded(self, coding: Mapping[str, float] | None = None) -> np.ndarray:
@@ -79,12 +103,12 @@ class Alignment:
             raise TypeError(f"coding must be a dict from letters to numbers, got {coding!r}")
         table = np.full(128, np.nan)
         for letter, value in (coding or CODING).items():
-            if not isinstance(letter, str) or len(letter) != 1 or _NO_STATE.match(letter):
+            if not isinstance(letter, str) or len(letter) != 1 or NO_STATE.match(letter):
                 raise ValueError(f"the keys of coding must be single letters, got {letter!r}")
-            own = letter.upper()
-            own = "T" if own == "U" and self._is_nucleotide else own
-            table[ord(own)] = check_number(value, f"coding[{letter!r}]")
-        return table[_letters(self.sequences)]
+            symbol = letter if self._respects_case else letter.upper()
+            symbol = "T" if symbol == "U" and self.alphabet == "dna" else symbol
+            table[ord(symbol)] = check_number(value, f"coding[{letter!r}]")
+        return table[to_matrix(self.sequences)]
 
     def __repr__(self) -> str:
         return f"Alignment({len(self.names):,} sequences, {self.n_sites:,} sites)"
@@ -111,56 +135,31 @@ def read_names(given: Iterable[Any]) -> tuple[str, ...]:
 def states_of(alignment: Alignment) -> np.ndarray:
     """`(sequences, sites)` small integers, with 0 for a gap or an ambiguous letter. Bases have `CODING`."""
     table = np.zeros(128, np.int8)
-    if alignment._is_nucleotide:
+    if alignment.alphabet == "dna":
         check_nucleotides(alignment, "an alignment of nucleotides")
         table[list(map(ord, CODING))] = list(CODING.values())
     else:
         table[:] = np.arange(128)
-        table[list(map(ord, _GAPS + _AMBIGUOUS_RESIDUES))] = 0
-    return table[_letters(alignment.sequences)]
+        table[list(map(ord, GAPS + AMBIGUOUS[alignment.alphabet]))] = 0
+    return table[to_matrix(alignment.sequences)]
 
 
 def check_nucleotides(alignment: Alignment, user: str) -> None:
+    kind = "coded characters" if alignment.alphabet == "standard" else "protein"
     for name, text in zip(alignment.names, alignment.sequences, strict=True):
-        if found := _NO_BASE.search(text):
-            mend = "correct it, or put N there"
-            if not _is_nucleotide([text]):
-                kind = "coded characters" if found[0].isdigit() else "protein"
-                mend = f"it looks like {kind}; if all the sequences are, use distance='raw'"
+        if found := NO_BASE.search(text.upper()):
+            fix = f"the sequences are {kind}, so use distance='raw'"
+            if alignment.alphabet == "dna":
+                fix = "correct it or put N there, or if the sequences are protein pass alphabet='protein'"
             raise ValueError(
                 f"{user} needs DNA or RNA, but sequence {name!r} has {found[0]!r} at site "
-                f"{found.start() + 1:,}, which is no nucleotide code; {mend}"
+                f"{found.start() + 1:,}, which is no nucleotide code; {fix}"
             )
-    if not alignment._is_nucleotide:
-        raise ValueError(f"{user} needs DNA or RNA, but these are sites of other data; use distance='raw'")
-
-
-def _letters(texts: Iterable[str]) -> np.ndarray:
-    return np.stack([np.frombuffer(text.encode(), np.uint8) for text in texts])
-
-
-def _is_nucleotide(texts: Iterable[str]) -> bool:
-    """A stray letter among bases is a slip, which must not turn every N into an amino acid."""
-    joined = "".join(texts)
-    if not _NO_BASE.search(joined):
-        return True
-    n_letters = len(joined) - sum(map(joined.count, _GAPS))
-    return sum(map(joined.count, "ACGTUN")) >= _LEAST_SHARE_OF_BASES * n_letters
-
-
-def _read_sequence(name: Any, given: Any) -> str:
-    if not isinstance(given, str):
-        raise TypeError(
-            f"sequence {name!r} must be a str, got {type(given).__name__}; "
-            "convert it, or if it holds numbers pass a matrix or a frame"
-        )
-    text = "".join(given.split())
-    if found := _NO_STATE.search(text):
+    if alignment.alphabet != "dna":
         raise ValueError(
-            f"sequence {name!r} has {found[0]!r} at site {found.start() + 1:,}, which is neither a letter "
-            "nor a gap; write a gap as - and an unknown letter as ?"
+            f"{user} needs DNA or RNA, but the sequences are {kind}; use distance='raw', "
+            "or if they are bases read them with alphabet='dna'"
         )
-    return text.upper()
 
 
 def _check_lengths(names: tuple[str, ...], texts: list[str]) -> None:
@@ -174,14 +173,3 @@ def _check_lengths(names: tuple[str, ...], texts: list[str]) -> None:
                 f"sequence {name!r} has length {length:,}, but {names[lengths.index(usual)]!r} has length "
                 f"{usual:,}; align the sequences first"
             )
-
-
-def _without_matches(texts: list[str]) -> list[str]:
-    """A dot means "as in the first sequence" if the others never spell out its bases. Else it is a gap."""
-    if "." in texts[0] or not any("." in text for text in texts):
-        return texts
-    letters = _letters(texts)
-    is_known = ~np.isin(letters[0], list(map(ord, _GAPS + "NX")))
-    if ((letters[1:] == letters[0]) & is_known)[(letters[1:] == ord(".")).any(1)].any():
-        return texts
-    return [row.tobytes().decode() for row in np.where(letters == ord("."), letters[0], letters)]

@@ -48,7 +48,7 @@ def distances(
     """The square matrix of distances between the taxa.
 
     Args:
-        data: An `Alignment`, the path of one, a dict from names to sequences, or a numeric matrix or frame.
+        data: An `Alignment`, its path or anything that makes one, or a numeric matrix or frame.
         distance: "k80" (Kimura 1980) or "jc69" (Jukes and Cantor 1969) for DNA; "raw", the share of sites
             that differ; "euclidean", for which A, G, C and T are 1, 2, 5 and 6; or "correlation", 1 - r.
         deletion: A gap, an ambiguous letter or a NaN removes its site from the distances of its own taxon

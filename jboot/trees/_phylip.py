@@ -1,79 +1,67 @@
 """PHYLIP files, which do not say where a name ends or whether the sequences are interleaved.
 
-Biopython's readers must be told the layout, so each is tried against the sizes in the header. They do not
-say which sequence is too short, so a file that none can read is gone through again to find the cause.
+So each layout is tried against the sizes in the header. Biopython's readers take no dots and few kinds of
+name, and do not say which sequence is too short.
 """
 
-import io
 import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from jboot._extras import require
-from jboot.trees._alignment import Alignment
+from jboot.trees._alphabets import read_sequence
+from jboot.trees._records import Pairs
 
 HEADER = re.compile(r"(\d+)\s+(\d+)(\s+[A-Za-z\s]*)?$")
 
 _STRICT_WIDTH = 10
-_DOT = "\x1a"
-"""It stands in for a dot, which Biopython refuses. Decoding has taken any other out of the text."""
 
-Records = list[tuple[str, str]]
 Cut = Callable[[str], list[str]]
 
 
-def read_phylip(lines: list[str]) -> Records:
+def read_phylip(lines: list[str]) -> Pairs:
     """The names and sequences, from lines that are not blank."""
-    module = require("Bio.AlignIO.PhylipIO", "to read a PHYLIP file")
     n_taxa, n_sites = map(int, lines[0].split()[:2])
     body = [re.sub(r"[^\S ]", " ", line.replace("\t", "  ")) for line in lines[1:]]
     if any(line.split() == lines[0].split() for line in body):
         raise ValueError("the file holds several PHYLIP alignments; save each in a file of its own")
     if not 0 < n_taxa <= len(body):
         raise ValueError(f"the PHYLIP header promises {n_taxa:,} sequences, but {len(body):,} lines follow")
+    options = set("".join(lines[0].split()[2:]).upper())
     for cut in _CUTS:
-        layouts = module.PhylipIterator, module.SequentialPhylipIterator
-        fitting = [found for layout in layouts if (found := _parsed(layout, cut, body, n_taxa, n_sites))]
-        if len(fitting) == 2 and fitting[0] != fitting[1]:
-            fitting = [records for records in fitting if not any(map(_has_digit, records))]
-            if len(fitting) != 1:
-                raise ValueError(
-                    "the PHYLIP file can be read both as interleaved and as sequential; "
-                    "put each sequence on one line, or save it as FASTA"
-                )
+        layouts = {"I": _interleaved(body, cut, n_taxa), "S": _sequential(body, cut, n_sites)}
+        fitting = {option: pairs for option, pairs in layouts.items() if _fits(pairs, n_taxa, n_sites)}
+        if len(fitting) == 2 and fitting["I"] != fitting["S"]:
+            return _choose_layout(fitting, options)
         if fitting:
-            return fitting[0]
+            return fitting.popitem()[1]
     _explain(body, n_taxa, n_sites)
 
 
-def _parsed(layout: Any, cut: Cut, lines: list[str], n_taxa: int, n_sites: int) -> Records | None:
-    """What one of Biopython's readers finds, if that has the header's sizes and leaves nothing out."""
-    header = f"{n_taxa} {n_sites}"
+def _fits(pairs: Pairs, n_taxa: int, n_sites: int) -> bool:
+    return len(pairs) == n_taxa and all(len(text) == n_sites and text.isascii() for _, text in pairs)
 
-    class Reader(layout):
-        def _split_id(self, line: str) -> tuple[str, str]:
-            return _start(line, cut)
 
-        def _is_header(self, line: str) -> bool:
-            return line.strip() == header  # two groups of coded characters are no header
-
-    text = "\n".join([header, *lines, *[""] * (n_taxa + 1)]).replace(".", _DOT)  # the last block may be short
-    try:
-        found = next(Reader(io.StringIO(text)))
-    except ValueError:
-        return None
-    records = [(record.id.replace(_DOT, "."), str(record.seq).replace(_DOT, ".")) for record in found]
-    n_read = len(_letters([name + letters for name, letters in records]))
-    return records if found.get_alignment_length() == n_sites and n_read == len(_letters(lines)) else None
+def _choose_layout(layouts: dict[str, Pairs], options: set[str]) -> Pairs:
+    """The header may end in I for interleaved, or in S for sequential."""
+    declared = [pairs for option, pairs in layouts.items() if option in options]
+    plausible = [pairs for pairs in layouts.values() if not any(map(_has_digit, pairs))]
+    for candidates in (declared, plausible):
+        if len(candidates) == 1:
+            return candidates[0]
+    raise ValueError(
+        "the PHYLIP file can be read both as interleaved and as sequential; "
+        "end its first line with I or S to say which it is"
+    )
 
 
 def _explain(lines: list[str], n_taxa: int, n_sites: int) -> NoReturn:
     """Name the fault under the layout that comes nearest to the header."""
 
-    def misfit(records: Records) -> tuple[int, int]:
-        """How many sequences are wrong, and by how many letters."""
+    def misfit(records: Pairs) -> tuple[int, int, int]:
+        """How many sequences are wrong, how many of those are absent, and by how many letters."""
         errors = [abs(len(text) - n_sites) for _, text in records]
-        return abs(len(records) - n_taxa) + sum(map(bool, errors)), sum(errors)
+        n_wrong = abs(len(records) - n_taxa) + sum(map(bool, errors))
+        return n_wrong, max(n_taxa - len(records), 0), sum(errors)
 
     by_cut = [(_interleaved(lines, cut, n_taxa), _sequential(lines, cut, n_sites)) for cut in _CUTS]
     nearest = min((records for pair in by_cut for records in pair), key=misfit)
@@ -84,7 +72,8 @@ def _explain(lines: list[str], n_taxa: int, n_sites: int) -> NoReturn:
                 f"sequences of length {n_sites:,}; align the sequences, or correct the header"
             )
     if len(nearest) == n_taxa:
-        Alignment(nearest)  # it names the letter outside ASCII
+        for name, text in nearest:
+            read_sequence(name, text)  # it names the letter outside ASCII
     raise ValueError(f"the PHYLIP header promises {n_taxa:,} sequences, but the file has {len(nearest):,}")
 
 
@@ -125,18 +114,21 @@ def _has_digit(record: tuple[str, str]) -> bool:
     return bool(re.search(r"[\d_]", record[1]))
 
 
-def _interleaved(lines: list[str], cut: Cut, n_taxa: int) -> Records:
+def _interleaved(lines: list[str], cut: Cut, n_taxa: int) -> Pairs:
     starts = [_start(line, cut) for line in lines[:n_taxa]]
     return [(name, text + _letters(lines[n_taxa + i :: n_taxa])) for i, (name, text) in enumerate(starts)]
 
 
-def _sequential(lines: list[str], cut: Cut, n_sites: int) -> Records:
+def _sequential(lines: list[str], cut: Cut, n_sites: int) -> Pairs:
     records, place = [], 0
     while place < len(lines):
         name, text = _start(lines[place], cut)
+        pieces, length = [text], len(text)
         place += 1
         # A line that would overrun is left for the next name, so that a short sequence is reported alone.
-        while place < len(lines) and len(text) + len(more := _letters([lines[place]])) <= n_sites:
-            text, place = text + more, place + 1
-        records.append((name, text))
+        while place < len(lines) and length + len(more := _letters([lines[place]])) <= n_sites:
+            pieces.append(more)
+            length += len(more)
+            place += 1
+        records.append((name, "".join(pieces)))
     return records

@@ -136,7 +136,7 @@ def support(
     by a random order of the taxa.
 
     Args:
-        alignment: An `Alignment`, the path of one, a dict of sequences, or a numeric matrix or frame.
+        alignment: An `Alignment`, its path or anything that makes one, or a numeric matrix or frame.
         method, names: As for `tree`.
         distance, deletion, taxa: As for `distances`. Sites with gaps are deleted after they are drawn.
         scheme: `jb.schemes.Bayesian()` gives posterior probabilities under Dirichlet weights. It and

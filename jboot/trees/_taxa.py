@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from jboot._arrays.values import is_missing, is_numeric
 from jboot.trees._alignment import Alignment, check_nucleotides, read_names, states_of
 from jboot.trees._patterns import DISTANCES, Patterns
 from jboot.trees._reading import read_alignment
+from jboot.trees._records import holds_sequences
 
 MAX_TAXA = 2000
 
@@ -75,7 +76,7 @@ def read_taxa(data: Any, distance: Any, deletion: Any, taxa: Any, names: Any) ->
     check_choice(deletion, "deletion", ("pairwise", "complete"))
     if isinstance(data, str | os.PathLike):
         data = read_alignment(data)
-    elif isinstance(data, Mapping):
+    elif holds_sequences(data):
         data = Alignment(data)
     if isinstance(data, Alignment):
         if taxa is not None and str(taxa) != "rows":

@@ -20,6 +20,13 @@ def woodmouse(reference):
     return jb.trees.read_alignment(reference.root / "data" / "woodmouse.fasta")
 
 
+def nexus(rows, options="datatype=dna", *, n_taxa=3, n_sites=4, commands="", blocks=""):
+    return (
+        f"#NEXUS\nbegin data;\ndimensions ntax={n_taxa} nchar={n_sites};\nformat {options};\n{commands}"
+        f"matrix\n{rows}\n;\nend;\n{blocks}"
+    )
+
+
 def evolved(n_taxa, n_sites, rate=0.1, seed=0):
     rng = np.random.default_rng(seed)
     rows = [rng.choice(list("ACGT"), n_sites)]

@@ -3,13 +3,17 @@
 import gzip
 import io
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 from Bio import AlignIO
+from Bio.Seq import Seq
+from Bio.SeqRecord import SeqRecord
 
 import jboot as jb
-from tests.trees.cases import evolved, woodmouse
+from jboot.trees import _text
+from tests.trees.cases import evolved, nexus, woodmouse
 
 CLEAN = {"Mus musc": "ACGTACGTAC-T", "Éléphant": "ACGTNCGTACRT", "rat": "ACCTACGAACGT"}
 FILES = {
@@ -27,6 +31,8 @@ FILES = {
     "BEGIN CHARACTERS;\nDIMENSIONS NCHAR=12;\nFORMAT DATATYPE=DNA MATCHCHAR=. GAP=- INTERLEAVE;\nMATRIX\n"
     "'Mus musc' ACGTAC\nÉléphant ....N.\nrat ..C...\n\n"
     "'Mus musc' GTAC-T\nÉléphant ....R.\nrat .A..G.\n;\nEND;",
+    "pir": ">DL;Mus musc\nthe house mouse\nACGTAC\nGTAC-T*\n>DL;Éléphant\na cat\nACGTNC GTACRT\n*\n"
+    ">DL;rat\nrat\nACCTACGAACGT*\n",
     "clustal": "CLUSTAL W (1.83)\n\nMus musc  ACGTAC 6\nÉléphant  ACGTNC 6\nrat       ACCTAC 6\n"
     "          ** * *\n"
     "\nMus musc  GTAC-T 11\nÉléphant  GTACRT 12\nrat       GAACGT 12\n          * ** *\n",
@@ -46,18 +52,13 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return jb.trees.read_alignment(tmp_path / "file", **options)
-
-    return read
-
-
 @pytest.mark.parametrize("layout", FILES)
 def test_every_layout_reads_the_same_however_it_is_saved(read, layout):
     for way, save in SAVED.items():
+        if (layout, way) == ("pir", "blank lines"):  # a blank line may be a description
+            with pytest.raises(ValueError, match="blank lines hide"):
+                read(save(FILES[layout]))
+            continue
         found = read(save(FILES[layout]))
         assert dict(zip(found.names, found.sequences, strict=True)) == CLEAN, way
         assert found.n_sites == 12
@@ -86,6 +87,8 @@ def test_long_relaxed_names(read):
     [
         ("2 6\nM. m.  AC\tG\nR.r.\t..T\nT\tAC\n..G", {"M. m.": "ACGTAC", "R.r.": "ACTTAG"}),
         ("2 4\nMus  musc ACGT\nRattus ratACGA\n", {"Mus  musc": "ACGT", "Rattus rat": "ACGA"}),
+        ("2 4 I\na A\nt GC\nc AC\nGT\n", {"a": "AcAC", "t": "GCGT"}),
+        ("2 4 S\na A\nt GC\nc AC\nGT\n", {"a": "AtGC", "c": "ACGT"}),
         ("2 4\na AC\nb ACGA\nGT\n", {"a": "ACGT", "b": "ACGA"}),
         ("2 6\na 01\nb 11\n01 10\n00 11\n", {"a": "010110", "b": "110011"}),
         ("CLUSTAL\nMUSCLE AC\n b  ACG\n\nb  A\nMUSCLE  GT", {"MUSCLE": "ACGT", "b": "ACGA"}),
@@ -107,10 +110,6 @@ def test_the_woodmouse_file(reference):
     assert (list(found.names), found.n_sites) == (expected["taxa"], expected["n_sites"])
     assert {letter: "".join(found.sequences).count(letter) for letter in "ACGNT"} == expected["char_counts"]
     assert np.isfinite(found.coded()).all(0).sum() == expected["n_complete_sites"]
-
-
-def nexus(rows, options="datatype=dna"):
-    return f"#NEXUS\nbegin data;\ndimensions ntax=3 nchar=4;\nformat {options};\nmatrix\n{rows}\n;\nend;\n"
 
 
 def in_each_format(*pairs):
@@ -156,16 +155,27 @@ def test_nexus_quotes_signs_and_coded_characters(read):
         ("CLUSTAL\n\na  AC\na  AG\nb  AC\nb  AT\n", "'a' is a duplicate"),
         ("CLUSTAL\n", "no sequences"),
         ("2 4\nMus musc  ACGT\nE. coli  ACGTT\n", "'E. coli' has length 5"),
-        (nexus("a AC\u2013T\nb ACGT\nc ACGT"), "'\u2013' after 'AC'"),
-        (nexus("a(1) AC\nGT\nb ACGT\nc ACGT"), r"'a\(...\)' has brackets"),
-        (nexus("O'Brien ACGT\nb ACGT\nc ACGT"), "apostrophe"),
+        (nexus("a AC\u2013T\nb ACGT\nc ACGT"), "'a' has '\u2013' at site 3"),
         (nexus("a 1 2 3 4\nb 1 2 3 5\nc 1 2 3 6", "datatype=Continuous"), "numbers, not sequences"),
         ("2 4\na A\nt GC\nc AC\nGT\n", "both as interleaved and as sequential"),
         ("#NEXUS\nbegin trees;\nend;\n", "no DATA"),
-        (nexus("a ACGT\nb ACGT"), "Not enough taxa"),
+        (nexus("a ACGT\nb ACGT"), "too few taxa"),
         (nexus("a AC\nG\nb AC\nGT\nc AC\nGT"), "'a' does not end at length NCHAR=4"),
         (nexus("a ACGT\nb ACGT\nc ACGT", "datatype=dna transpose"), "transposed"),
         (nexus("a ACGT\nb ACGT\nc ACGT") + nexus("a ACGT\nb ACGT\nc ACGT")[7:], "several"),
+        ("# STOCKHOLM 1.0\na ACGT\nb ACGT\n//\n", "looks like Stockholm"),
+        ("#MEGA\n!Title mice;\n#a\nACGT\n#b\n...A\n", "looks like MEGA"),
+        ("PileUp\n\n MSF: 4 Type: N Check: 0 ..\n//\na ACGT\n", "looks like MSF"),
+        ("mice.msf  MSF: 4  Type: N  Check: 0 ..\n//\na ACGT\n", "looks like MSF"),
+        ("@a\nACGT\n+\n>III\n@b\nACGT\n+\nIIII\n", "looks like FASTQ"),
+        ("#FormatVersion Mauve1\n> 1:1-4 +\nACGT\n> 2:1-4 +\nACGT\n", "looks like XMFA"),
+        (">a\nMKVL\n>b\nMKqqV-\n", "is A3M"),
+        ("#A3M#\n>a\nMqKVL\n>b\nMKVqL\n", "is A3M"),
+        (">ss_pred\nCHHC\n>a\nMKVL\n>b\nMKIL\n", "'ss_pred' describes a structure"),
+        (">P1;a\nMKVL*\n>P1;b\nMKIL*\n", "'a' needs a line of description"),
+        (">P1;a\nx\nMKVL*\n>P1;b\ny\nMKIL\n", "'b' needs a line of description"),
+        (">DL;a\nACGT\nTGCA*\n>DL;b\nACGA\nTGCA*\n", "looks like part of the sequence"),
+        (">P1;a\nx\nACGT*\n>DL;b\ny\nACGA*\n", "nucleotides and others protein"),
         (gzip.compress(b">a\nACGT\n")[:-6], "gzip file is damaged"),
         (FILES["fasta"].encode("cp1252"), "line 5 is not utf-8.*encoding="),
     ],
@@ -179,15 +189,56 @@ def test_a_code_page_can_be_named(read):
     assert read(FILES["fasta"].encode("cp1252"), encoding="cp1252") == jb.trees.Alignment(CLEAN)
 
 
-@pytest.mark.parametrize("layout", ["fasta", "strict", "nexus", "clustal"])
+@pytest.mark.parametrize("layout", ["fasta", "clustal"])
 def test_without_biopython_the_error_says_how_to_install_it(read, monkeypatch, layout):
     monkeypatch.setitem(sys.modules, "Bio", None)
     with pytest.raises(ImportError, match="pip install biopython"):
         read(FILES[layout])
 
 
-def test_dots_are_gaps_where_bases_are_spelled_out():
-    assert jb.trees.Alignment({"a": "ACGT", "b": "AC.."}).sequences[1] == "AC.."
+def test_pir_declares_the_alphabet_and_describes_each_sequence(read):
+    found = read(">P1;a\nfirst one\nACDN\nACDN*\nC; a comment\n\n>F1;b\n\nANDCACDN\n*\n")
+    assert (found.names, found.sequences) == (("a", "b"), ("ACDNACDN", "ANDCACDN"))
+    assert jb.trees.distances(found, distance="raw")[0, 1] == 0.25
+    records = [SeqRecord(Seq(text), name, name, "a mouse") for name, text in evolved(3, 130).items()]
+    assert read("".join(format(record, "pir") for record in records)) == jb.trees.Alignment(evolved(3, 130))
+    with pytest.warns(jb.ResamplingWarning, match="read as FASTA"):
+        assert read(">F1;size=2\nACGT\n>D1;size=5\nACGA\n").names == ("F1;size=2", "D1;size=5")
+
+
+def test_a3m_is_known_by_its_name_where_its_rows_are_of_one_length(tmp_path):
+    path = tmp_path / "hits.a3m"
+    path.write_text(">a\nMqKVL\n>b\nMKVqL\n")
+    with pytest.raises(ValueError, match="is A3M"):
+        jb.trees.read_alignment(path)
+    path.write_text(">a\nMKVL\n>b\nMK-L\n")
+    assert jb.trees.read_alignment(path).sequences == ("MKVL", "MK-L")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (f"2 {10**9}\na ACGT\nb ACGT\n", "has length 4"),
+        (f"{10**9} 4\na ACGT\nb ACGT\n", "2 lines follow"),
+        (nexus("a ACGT\nb ACGT\nc ACGT", n_sites=10**12, commands="eliminate 1-.\\3;"), "has length 4"),
+        (nexus("a ACGT\nb ACGT\nc ACGT").replace("ntax=3", f"ntax={10**12}"), "too few taxa"),
+        pytest.param(gzip.compress(b"A" * 2**22) * 5000, "unpacks to over 100 MB", id="21 GB in gzip"),
+    ],
+)
+def test_false_sizes_are_refused_before_anything_large_is_made(read, content, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            read(content)
+        assert tracemalloc.get_traced_memory()[1] < 3e7
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_file_beyond_memory_is_refused_unread(read, monkeypatch):
+    monkeypatch.setattr(_text, "_COPIES", 10**15)
+    with pytest.raises(ValueError, match=r"of text would take.*fewer sequences"):
+        read(b"\xff is not decoded")
 
 
 def test_variable_sites_keep_the_meaning_of_their_letters():
