@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from jboot._arrays.checks import check_untraced
 from jboot._arrays.labels import read_row_values
 from jboot._arrays.missing import incomplete_rows
 from jboot._arrays.samples import Independent, Sample, leaves_of, read_sample
-from jboot.stream import _parquet
+from jboot.stream import _arrow, _parquet
 
 _MOST_ROWS, _MOST_CELLS = 2**17, 2**22
 
@@ -37,9 +36,6 @@ def pieces(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
                 "and sum each group apart with jb.stream.of_sums"
             )
         check_untraced(chunk, "a stream", "use jb.bootstrap")
-        arrow = sys.modules.get("pyarrow")
-        if arrow is not None and isinstance(chunk, arrow.RecordBatch):
-            chunk = arrow.Table.from_batches([chunk])
         yield from _cut(chunk if columns is None else _selected(chunk, columns))
 
 
@@ -50,10 +46,11 @@ def _is_path(value: Any) -> bool:
 def _chunks(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
     source = [source] if _is_path(source) else source
     if isinstance(source, list | tuple) and all(map(_is_path, source)):
-        _parquet.check_files(source, columns)
-    elif hasattr(source, "collect_batches"):
+        yield from _parquet.read_files(source, columns, _most_rows)
+        return
+    if hasattr(source, "collect_batches"):
         raise TypeError("chunks is a lazy frame; pass its .collect_batches()")
-    elif _is_one_chunk(source):
+    if _arrow.is_dataset(source) or _is_one_chunk(source):
         source = [source]
     if not isinstance(source, Iterable):
         raise TypeError(
@@ -65,7 +62,12 @@ def _chunks(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
                 f"chunks holds {item!r:.60}, which looks like one row and not a chunk; "
                 "pass many rows at a time, as np.array(rows)"
             )
-        yield from _parquet.batches(item, columns, _most_rows) if _is_path(item) else [item]
+        if _is_path(item):
+            yield from _parquet.read_files([item], columns, _most_rows)
+        elif _arrow.is_dataset(item):
+            yield from _arrow.scan(item, columns, _most_rows)
+        else:
+            yield _arrow.read_table(item, columns) if _arrow.is_table(item) else item
 
 
 def _is_one_chunk(source: Any) -> bool:
@@ -108,6 +110,8 @@ def _cut(chunk: Any) -> Iterator[Any]:
 
 
 def read_chunk(piece: Any, clusters: str | None, nan_policy: str) -> Chunk:
+    if _arrow.is_table(piece):
+        piece = _arrow.drop_index(piece, clusters)
     sample, labels = read_sample(piece, "the chunk"), None
     checked = {} if nan_policy == "propagate" else {c.description: c.values for c in sample.columns()}
     if clusters is not None:

@@ -1,4 +1,4 @@
-"""States that are merged, pickled and saved, and Parquet files."""
+"""States that are merged, pickled and saved."""
 
 import pickle
 import subprocess
@@ -6,9 +6,6 @@ import sys
 
 import numpy as np
 import pandas as pd
-import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -113,64 +110,3 @@ def test_a_file_of_other_sums_or_a_damaged_one_is_refused(tmp_path):
     for bad in (path, tmp_path / "edited"):
         with pytest.raises(ValueError, match="truncated or damaged"):
             jb.stream.load(bad, jb.stats.skewness)
-
-
-def test_parquet_files_give_what_their_rows_give(tmp_path):
-    table, paths = pa.table(USERS | {"note": ["x"] * 300}), [tmp_path / f"{name}.pq" for name in "abc"]
-    for path, rows in zip(paths, (table[:120], table[:0], table[120:]), strict=True):
-        pq.write_table(rows, path, row_group_size=50)
-    for clusters in (None, "user"):
-        wanted = replicates(state_of(USERS, columns="y", clusters=clusters))["y"]
-        for source in (paths, iter(paths)):
-            assert_allclose(replicates(state_of(source, columns="y", clusters=clusters))[:, 0], wanted, 1e-10)
-    pd.DataFrame({"y": X}, index=np.arange(300)[::-1] ** 2).to_parquet(paths[0])
-    assert state_of(str(paths[0])).bootstrap().labels == ("y",)
-
-
-def test_nulls_are_missing_and_round_no_id(tmp_path):
-    path, values = tmp_path / "nulls.parquet", [1, *range(40), None]
-    for first in (2**40, 2**62):
-        ids = [first + i for i in range(40)]
-        source = pl.DataFrame({"user": [None, *ids, 7], "y": values})
-        if first < 2**53:
-            source.write_parquet(source := path, row_group_size=41)
-        with pytest.raises(ValueError, match="missing value"):
-            state_of(source, clusters="user")
-        result = state_of(source, clusters="user", nan_policy="omit").bootstrap()
-        wanted = replicates(state_of({"user": np.array(ids), "y": np.arange(40)}, clusters="user"))["y"]
-        assert result.n_omitted == 2
-        assert_allclose(result.replicates[:, 0], wanted, atol=1e-12)
-    pq.write_table(pa.table({"y": [None] * 3}), path)
-    with pytest.raises(ValueError, match="dropped 3"):
-        state_of(path, nan_policy="omit").bootstrap()
-
-
-def test_bad_files_are_named_before_any_row_is_read(tmp_path):
-    good, bad = tmp_path / "good.parquet", tmp_path / "bad.parquet"
-    pq.write_table(pa.table({"y": X}), good, write_page_checksum=True)
-    whole, never = good.read_bytes(), jb.stream.of_sums(pytest.fail, max)
-    for content, message in [
-        (b"", "is empty"),
-        (b"y\n1\n", "is not a Parquet"),
-        (b"PAR1", "is truncated"),
-        (whole[:-9], "is truncated"),
-    ]:
-        bad.write_bytes(content)
-        with pytest.raises(ValueError, match=f"bad.parquet' {message}"):
-            state_of([good, bad], never)
-    bad.write_bytes(whole[:500] + b"x" + whole[501:])
-    for source, options, error, message in [
-        (bad, {}, ValueError, "truncated or damaged"),
-        ([good, good], {}, ValueError, "twice"),
-        (good, {"columns": "x"}, ValueError, "no column 'x'"),
-        (tmp_path / "absent", {}, FileNotFoundError, "absent"),
-        (tmp_path, {}, IsADirectoryError, "glob"),
-    ]:
-        with pytest.raises(error, match=message):
-            state_of(source, **options)
-
-
-def test_without_pyarrow_the_error_names_the_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ImportError, match="pip install pyarrow"):
-        state_of("rows.parquet")
