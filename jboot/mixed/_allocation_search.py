@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import MAX_COUNT, check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, is_traced, matmul, record
 from jboot._engine.loop import Job, sweep
 from jboot._engine.pace import Pace
@@ -36,6 +37,7 @@ class Design:
     key: Any
 
 
+@explains_keywords
 def search_design(
     allocation: Any,
     treatments: Any,

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count, check_flag
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.samples import Sample
 from jboot._engine.checkpoint import words_for
@@ -64,6 +65,7 @@ class MixedFit(Estimates):
         self._check_known("summary")
         return self._table()
 
+    @explains_keywords
     def bootstrap(
         self,
         scheme: str | Scheme = "parametric",

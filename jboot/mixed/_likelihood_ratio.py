@@ -11,6 +11,7 @@ from jax.tree_util import Partial
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_count, check_memory, check_untraced
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, is_traced, matmul, namespace, record, root, to_host
 from jboot._engine.calls import Outcome
 from jboot._engine.checkpoint import resumed_outcome, words_for
@@ -62,6 +63,7 @@ class _Linear:
         return 2 * self.spare() * namespace(errors, self.fixed).log(self.deviation(errors))
 
 
+@explains_keywords
 def likelihood_ratio_test(
     null: MixedFit | LinearFit,
     full: MixedFit,

@@ -8,6 +8,7 @@ from jax.sharding import Mesh
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import Array, matmul, record
 from jboot._engine.pace import Pace
 from jboot._random import key_words
@@ -25,6 +26,7 @@ from jboot.schemes._multipliers import LAWS, MultiplierPlan
 class LinearFit(LeastSquaresFit):
     """The result of `linear`."""
 
+    @explains_keywords
     def wild_test(
         self,
         term: Any,

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import Array, matmul, record
 from jboot._engine.pace import Pace
 from jboot._random import key_words
@@ -64,6 +65,7 @@ class LinearizableFit(LeastSquaresFit):
             about = self._rows, self._form, self._observed, self._curve_at
             return fit_curve(curve, self._params, check_count(max_steps, "max_steps"), *about)
 
+    @explains_keywords
     def simulated_interval(
         self,
         level: float = 0.95,

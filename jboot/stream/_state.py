@@ -174,10 +174,11 @@ def bootstrap(
     The arguments that are not listed are those of `jb.bootstrap`.
 
     Args:
-        chunks: An iterable of arrays, dicts, tuples, frames, Arrow record batches or paths of Parquet files;
-            or just one of them, such as a memory-mapped array.
+        chunks: An iterable of arrays, dicts, tuples, frames, Arrow record batches, pyarrow datasets or
+            scanners, or local paths of Parquet files or folders; or just one of them, such as a memory-mapped
+            array. A folder is read in the order of its paths, and `key=value` subfolders add columns.
         statistic: One of `jb.stats` that is a function of means, or one from `jb.stream.of_sums`.
-        columns: The names of the columns to use, in order. By default all are used.
+        columns: The names of the columns to use, in order. By default all but a pandas index.
         clusters: The name of a column of labels. Rows with one label share their weights, wherever they are.
 
     >>> import jboot as jb

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, log_ndtr, ndtr, ndtri
 
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_positive
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import bucket
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
@@ -118,6 +119,7 @@ class Multiscale(Supported):
         return fit.au, fit.au_error
 
 
+@explains_keywords
 def multiscale(
     alignment: Any,
     *,

@@ -12,6 +12,7 @@ from jax.sharding import Mesh
 from jboot._archive import PathLike
 from jboot._arrays.checks import check_choice, check_count, check_number
 from jboot._arrays.digests import digest
+from jboot._arrays.keywords import explains_keywords
 from jboot._engine.checkpoint import words_for
 from jboot._engine.pace import Pace
 from jboot._random import derive, known_words
@@ -51,6 +52,7 @@ class Support(Supported):
         supports = tuple(common[group] / n_trees for group in groups)
         return Tree(counts.tips, groups, counts.tree._library, _supports=supports, _measure=self._measure)
 
+    @explains_keywords
     def corrected(
         self,
         names: Any,
@@ -114,6 +116,7 @@ class Support(Supported):
         return count / n_trees, math.sqrt(count * (n_trees - count) / n_trees**3)
 
 
+@explains_keywords
 def support(
     alignment: Any,
     *,

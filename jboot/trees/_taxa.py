@@ -11,7 +11,7 @@ import numpy as np
 from jboot._arrays.checks import check_choice, check_untraced
 from jboot._arrays.libraries import NUMPY, Library, read_numbers
 from jboot._arrays.tables import Table, as_table
-from jboot._arrays.values import is_missing, is_numeric
+from jboot._arrays.values import is_missing, is_numeric, not_numbers
 from jboot.trees._alignment import Alignment, check_nucleotides, read_names, states_of
 from jboot.trees._patterns import DISTANCES, Patterns
 from jboot.trees._reading import read_alignment
@@ -110,7 +110,7 @@ def _of_alignment(alignment: Alignment, distance: str) -> np.ndarray:
 def _of_matrix(data: Any, distance: str, taxa: Any) -> tuple[np.ndarray, list[Any], Library]:
     table = as_table(data, "data")
     if table is not None and table.is_frame:
-        (values, labels), library = _of_frame(table, data), NUMPY
+        (values, labels), library = _of_frame(table), NUMPY
     else:
         values, library = _read_known(data, "data")
         labels = [list(range(size)) for size in values.shape]
@@ -131,13 +131,16 @@ def _of_matrix(data: Any, distance: str, taxa: Any) -> tuple[np.ndarray, list[An
     return values.T if axis else values, labels[axis], library
 
 
-def _of_frame(table: Table, frame: Any) -> tuple[np.ndarray, list[list[Any]]]:
+def _of_frame(table: Table) -> tuple[np.ndarray, list[list[Any]]]:
     """The numbers, and the labels of both axes. One column of distinct texts may label the rows."""
     numbers = {name: column for name, column in table.columns.items() if is_numeric(column)}
-    rows: list[Any] = list(getattr(frame, "index", range(len(table))))
+    rows: list[Any] = list(range(len(table)) if table.index is None else table.index)
     is_labelled = False
     for name, column in table.columns.items():
         if name not in numbers:
+            what, fix = not_numbers(column)
+            if what == "durations":
+                raise TypeError(f"column {name!r} of data holds durations, not numbers; {fix}")
             rows = ["" if is_missing(label) else str(label) for label in column]
             if is_labelled or len(set(rows)) < len(table):
                 raise TypeError(

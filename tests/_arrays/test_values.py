@@ -43,6 +43,9 @@ ENTRIES = {
     "predictor": lambda a, b: jb.regression.linear({"t": a}, Y),
     "series": lambda a, b: jb.timeseries.block_length(a),
     "clusters": lambda a, b: jb.cluster.fekm({"a": a, "b": b}, 2, key=0),
+    "tree": lambda a, b: jb.trees.distances(
+        pd.DataFrame({"t": np.asarray(a), "y": Y}), distance="euclidean", taxa="rows"
+    ),
     "distance": lambda a, b: jb.sup_distance(a, b),
 }
 

@@ -263,3 +263,9 @@ def test_memory_does_not_grow_with_the_files(tmp_path):
         before = pa.total_allocated_bytes()
         peak = max(pa.total_allocated_bytes() for _ in _chunks.pieces(source, None))
         assert peak - before < table.nbytes
+
+
+def test_little_bootstraps_leave_out_a_tables_pandas_index():
+    frame = pd.DataFrame({"x": np.arange(50.0)}, pd.Index(np.arange(50) ** 2, name="id"))
+    r = jb.stream.little_bootstraps(pa.Table.from_pandas(frame), jb.stats.mean, key=0, n_resamples=200)
+    assert (r.labels, r.estimate.tolist()) == (("x",), [24.5])
