@@ -21,12 +21,21 @@ class Curve:
     bounds: tuple[Array, Array] | None = None
     guarded: bool = dataclasses.field(default=True, metadata=STATIC)
     """Whether to mend derivatives that autodiff gets as NaN. In a batch that triples the work."""
+    is_fixed: Array | None = None
+    """Which parameters have equal bounds, or `None` if it is known that none has."""
+    has_kinks: bool = dataclasses.field(default=False, metadata=STATIC)
+    """Whether the model's derivatives by the parameters may jump."""
 
     def predict(self, params: Array) -> Array:
         return self.model(params, *self.x)[0]
 
     def clip(self, params: Array) -> Array:
         return params if self.bounds is None else jnp.clip(params, *self.bounds)
+
+    def rounding(self) -> Array:
+        """A bound on the length of the rounding errors in the weighted residuals."""
+        eps = float(jnp.finfo(self.y.dtype).eps)
+        return 8 * eps * jnp.sqrt(jnp.where(self.w == 0, 0, self.w * self.y**2).sum())
 
     def linearise(self, params: Array) -> tuple[Array, Array]:
         """The residuals and the `(params, rows)` Jacobian of the model, zero on rows without weight."""
@@ -42,7 +51,11 @@ class Curve:
         )
 
     def by_autodiff(self, params: Array) -> tuple[Array, Array]:
-        return values_and_jacobian(self.predict, params)
+        """The model's values and its Jacobian, in which a fixed parameter has zeros."""
+        fitted, jacobian = values_and_jacobian(self.predict, params)
+        if self.is_fixed is not None:
+            jacobian = jnp.where(self.is_fixed[:, None], 0, jacobian)
+        return fitted, jacobian
 
     def _by_differences(self, params: Array) -> Array:
         """For harmless points such as (x / c)**h at x = 0, where autodiff multiplies zero by infinity."""

@@ -30,6 +30,14 @@ def read_bounds(bounds: Any, start: Array, layout: Layout) -> tuple[Array, Array
     return lower, upper
 
 
+def fixed_by(bounds: tuple[Array, Array] | None) -> Array | None:
+    """Which parameters have equal bounds, or `None` if it is known that none has."""
+    if bounds is None:
+        return None
+    is_fixed = bounds[0] == bounds[1]
+    return is_fixed if is_traced(is_fixed) or is_fixed.any() else None
+
+
 def _flat(bound: Any, unbounded: float, layout: Layout, dtype: np.dtype) -> Array:
     try:
         arrays = [

@@ -35,7 +35,7 @@ def robust(first: Solution, w: Array, basis: Array, rows: Rows, kind: Any, clust
         raise ValueError("kind must be 'CR0' or 'CR1' with clusters, and one of 'HC0' to 'HC3' without")
     n = (w != 0).sum().astype(w.dtype)
     with np.errstate(all="ignore"):
-        correction = n / (n - len(basis)) if kind[2] == "1" else 1
+        correction = n / (n - first.n_estimated) if kind[2] == "1" else 1
     if clusters is not None:
         total = 0
         for sign, codes in _clusterings(rows, clusters):

@@ -1,6 +1,8 @@
 """A user's model or loss, traced as a function of flat parameters."""
 
+import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,13 +10,15 @@ import jax
 import jax.numpy as jnp
 
 from jboot._arrays.checks import check_finite, required_arguments
-from jboot._arrays.libraries import common_library, read_numbers
-from jboot._arrays.portable import Array
+from jboot._arrays.libraries import common_library, is_numeric, missing_rows, read_numbers
+from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import choose_precision
-from jboot._arrays.samples import Sample, noting_text
+from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout, Slot, flatten, ravel
+from jboot._solvers.dependence import arguments_read
 from jboot.inference._form import Form
+from jboot.regression._text import assemble, naming_text, numeric_columns
 
 MOST_PARAMETERS = 2000
 
@@ -30,14 +34,14 @@ class RowFunction:
     def on(self, sample: Sample) -> tuple[Traced, tuple[Array, ...]]:
         """The function of flat parameters and the sample's arrays, and those arrays."""
         layout, precision = self.form.layout, self.form.precision
-        arrays = tuple(map(precision.cast, sample.usable_columns()))
+        arrays = tuple(map(precision.cast, numeric_columns(sample)))
 
         def flat(params: Array, *given: Array) -> list[Array]:
-            value = self.function(layout.structure.build(layout.split(params)), sample.assemble(given))
+            value = self.function(layout.structure.build(layout.split(params)), assemble(sample, given))
             return [self._checked(value, len(sample))]
 
         try:
-            with noting_text(sample):
+            with naming_text(sample):
                 return trace(flat, jax.ShapeDtypeStruct((layout.size,), precision.dtype), *arrays), arrays
         except jax.errors.JAXTypeError as error:
             raise TypeError(
@@ -84,3 +88,14 @@ def bind_function(
         flat = ravel(arrays, precision.dtype)
     check_finite(flat, "start")
     return bound, traced, data, flat
+
+
+def columns_to_check(function: Any, name: str, start: Any, sample: Sample) -> dict[str, Array]:
+    """The columns in which a missing value matters, by description. One that is not read does no harm."""
+    columns = [column for column in sample.columns() if is_numeric(column.values)]
+    if len(columns) > 1 and any(not is_traced(c.values) and missing_rows(c.values).any() for c in columns):
+        # Without a trace all columns count. The one on the chosen rows will raise, if it fails too.
+        with contextlib.suppress(TypeError, ValueError):
+            _, traced, *_ = bind_function(function, name, start, [sample], ())
+            columns = list(itertools.compress(numeric_columns(sample), arguments_read(traced)[1:]))
+    return {column.description: column.values for column in columns}

@@ -7,7 +7,7 @@ from typing import Any, Self
 from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_trim
-from jboot._arrays.portable import STATIC, Array, record, root
+from jboot._arrays.portable import STATIC, Array, is_traced, record, root
 from jboot._arrays.trees import Layout
 from jboot._engine.pace import Pace
 from jboot._engine.problem import Problem
@@ -143,8 +143,8 @@ class LeastSquaresFit(Fit):
         """Leave out each row in turn.
 
         Args:
-            method: "exact" refits. "linearised" and "chambers" take one Gauss-Newton step, and are
-                algebraically equal. "hinkley" also ignores leverage, and so corrects no bias.
+            method: "exact" refits. "linearized" (or "linearised") and "chambers" take one Gauss-Newton
+                step, and are algebraically equal. "hinkley" also ignores leverage, and so corrects no bias.
             trim: The share of the pseudovalues to cut from each end before `corrected` averages them.
         """
         check_choice(method, "method", _pseudovalues.METHODS)
@@ -199,7 +199,8 @@ class LeastSquaresFit(Fit):
         )
 
     def _check_has_errors(self, scheme: str) -> None:
-        if len(self._rows) == self._form.layout.size:
+        n_estimated = self._first.n_estimated
+        if not is_traced(n_estimated) and len(self._rows) == n_estimated:
             raise ValueError(
                 f"the fit has as many parameters as rows, which leaves no residuals for {scheme!r}"
             )

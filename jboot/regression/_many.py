@@ -25,9 +25,8 @@ from jboot.regression._bounds import read_bounds
 from jboot.regression._covariance import classical
 from jboot.regression._fit import Fits
 from jboot.regression._functions import bind_function
-from jboot.regression._nonlinear import MAX_STEPS, solve_nonlinear
+from jboot.regression._nonlinear import MAX_STEPS, make_curve, solve_nonlinear
 from jboot.regression._refits import split_status, with_status
-from jboot.regression._rows import check_enough
 
 
 @record
@@ -93,7 +92,6 @@ def nonlinear_many(
     one_set = _first_set(predictors) if own_x else predictors
     function, traced, arrays, flat = bind_function(model, "model", start, [one_set, responses], w)
     form, size = function.form, len(flat)
-    check_enough(n_rows, size)
     check_memory(8 * n_sets * (size + 1) ** 2, f"the results of {n_sets:,} fits", "fit fewer at once")
     with form.precision.scope():
         if own_x:
@@ -102,7 +100,7 @@ def nonlinear_many(
         xp = namespace(values, w)
         w = xp.broadcast_to(w.astype(flat.dtype), values.shape)
         w = xp.where(xp.isnan(values), 0, w) if nan_policy == "omit" else w
-        curve = Curve(traced, arrays, values, w, read_bounds(bounds, flat, form.layout))
+        curve = make_curve(traced, arrays, values, w, read_bounds(bounds, flat, form.layout), size)
         sets = _Sets(curve, flat, own_x, max_steps, is_traced(curve, flat))
         cells = (size + 1) * max(n_rows, traced.cells)
         job = Job(sets, Partial(numbers_themselves), n_sets, cells, size * (size + 1))

@@ -18,9 +18,9 @@ from jboot._solvers.implicit import at_minimum
 from jboot._solvers.loss import Frame, Loss, hessian
 from jboot.regression._covariance import sandwich
 from jboot.regression._fit import Fit
-from jboot.regression._functions import bind_function
+from jboot.regression._functions import bind_function, columns_to_check
 from jboot.regression._model import Model, Solution
-from jboot.regression._rows import check_enough, choose_rows, described
+from jboot.regression._rows import check_enough, choose_rows
 
 
 @record
@@ -108,7 +108,7 @@ def minimize(
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(f"optimizer must be one from optax, such as optax.adam(0.1), got {optimizer!r}")
     max_steps, sample = check_count(max_steps, "max_steps"), read_sample(data)
-    rows, w = choose_rows(sample, described(sample), weights, nan_policy)
+    rows, w = choose_rows(sample, columns_to_check(loss, "loss", start, sample), weights, nan_policy)
     function, traced, arrays, flat = bind_function(loss, "loss", start, [rows.of(sample)], w)
     form = function.form
     check_enough(len(rows), len(flat))

@@ -21,21 +21,38 @@ class Solution(NamedTuple):
     """`(params, rows)`."""
     inverse: Array
     """Of the Hessian of the loss, which for least squares is the weighted Gram matrix of `jacobian`."""
+    is_fixed: Array | None = None
+    """Which parameters are given and not estimated, if any may be. The basis has zeros for them."""
 
     @classmethod
     def of_least_squares(
-        cls, params: Array, status: Array, residuals: Array, jacobian: Array, w: Array, basis: Array
+        cls,
+        params: Array,
+        status: Array,
+        residuals: Array,
+        jacobian: Array,
+        w: Array,
+        basis: Array,
+        is_fixed: Array | None = None,
     ) -> "Solution":
         """From a Jacobian by the parameters themselves."""
         jacobian = matmul(basis.T, jacobian)
-        return cls(params, status, residuals, jacobian, invert_positive(gram(jacobian, w)))
+        hessian = gram(jacobian, w)
+        if is_fixed is not None:
+            hessian += namespace(is_fixed).diag(is_fixed.astype(hessian.dtype))
+        return cls(params, status, residuals, jacobian, invert_positive(hessian), is_fixed)
+
+    @property
+    def n_estimated(self) -> Array:
+        """How many of the parameters are not fixed."""
+        return len(self.params) if self.is_fixed is None else (~self.is_fixed).sum().astype(self.params.dtype)
 
     def leverages(self, w: Array) -> Array:
         return w * (self.jacobian * matmul(self.inverse, self.jacobian)).sum(0)
 
     def residual_variance(self, w: Array) -> Array:
         xp = namespace(self.residuals, w)
-        spare = (w != 0).sum().astype(w.dtype) - len(self.params)
+        spare = (w != 0).sum().astype(w.dtype) - self.n_estimated
         return (w * self.residuals**2).sum() / xp.where(spare > 0, spare, xp.nan)
 
     def scores(self, w: Array) -> Array:

@@ -12,7 +12,7 @@ from jboot.regression._leverage import spare_shares
 from jboot.regression._model import Solution
 from jboot.regression._rows import Rows
 
-METHODS = ("exact", "linearised", "chambers", "hinkley")
+METHODS = ("exact", "linearized", "linearised", "chambers", "hinkley")
 
 
 def changes(problem: Problem, rows: Rows, method: str) -> Array:

@@ -83,6 +83,15 @@ class Refits(AppliesStatistic):
         slopes = self._slopes(self.first.params, self._own_covariance())
         return self.plans[0].by_unit(matmul(self.first.scores(self.model.w), slopes))
 
+    def fixed_values(self) -> Array | None:
+        """Which values depend on fixed parameters alone, and so are rightly the same in every refit."""
+        is_fixed, params = self.first.is_fixed, self.first.params
+        if is_fixed is None or is_traced(self):
+            return None
+        covariance = self._own_covariance()
+        by_fixed = self._slopes(params, covariance, np.diag(is_fixed).astype(params.dtype))
+        return by_fixed.any(0) & ~self._slopes(params, covariance).any(0)
+
     def collect(self, read: Reader, size: int, source: Source, pace: Pace) -> Outcome:
         """`(count, size)` readings of the source's refits, with NaN for those that fail."""
         itemsize = self.first.params.dtype.itemsize
@@ -109,14 +118,12 @@ class Refits(AppliesStatistic):
     def _own_covariance(self) -> Array:
         return portable_covariance(self, self.first, np.ones(self.plans[0].capacity, self.model.w.dtype))
 
-    def _slopes(self, params: Array, covariance: Array) -> Array:
+    def _slopes(self, params: Array, covariance: Array, basis: Array | None = None) -> Array:
+        """Of the values, along the columns of a basis: by default, the model's."""
+        basis = self.model.basis if basis is None else basis
         if self.host is not None and self.on_host:
-            return self.host.slopes(params, np.asarray(self.model.basis), np.sqrt(np.diagonal(covariance)))
-        return (
-            self.model.basis.T
-            if self.function is None
-            else _compiled_slopes(self.function, params, self.model.basis)
-        )
+            return self.host.slopes(params, np.asarray(basis), np.sqrt(np.diagonal(covariance)))
+        return basis.T if self.function is None else _compiled_slopes(self.function, params, basis)
 
 
 portable_covariance = portable(Refits.covariance)

@@ -6,7 +6,7 @@ from jboot.regression import linear, nonlinear
 from tests.regression.cases import GROWTH, growth_fit, least_squares, panel
 
 
-@pytest.mark.parametrize("method", ["exact", "linearised", "chambers"])
+@pytest.mark.parametrize("method", ["exact", "linearized", "linearised", "chambers"])
 def test_the_linear_growth_row(method):
     found = linear("log(y) ~ x", GROWTH).jackknife(method)
     assert found.corrected == pytest.approx([1.231065, 0.205639], abs=2e-6)
@@ -18,6 +18,7 @@ def test_the_linear_growth_row(method):
     [
         ("exact", 0, [2.079245, 0.137216], [0.211176, 0.014032]),
         ("exact", 0.1, [1.997603, 0.140320], [0.211176, 0.014032]),
+        ("linearized", 0, [2.076616, 0.137115], [0.223952, 0.015285]),
         ("linearised", 0, [2.076616, 0.137115], [0.223952, 0.015285]),
         ("chambers", 0, [2.076616, 0.137115], [0.223952, 0.015285]),
         ("hinkley", 0, [2.019852, 0.142649], [0.203021, 0.012836]),
