@@ -42,3 +42,7 @@ class Supplied(abc.ABC):
     @abc.abstractmethod
     def acceleration(self, *, is_large: bool) -> Array | None:
         """BCa's, or `None` if the jackknife should give it."""
+
+    def fixed_values(self) -> Array | None:
+        """Which values are rightly the same in every resample, or `None` if none is."""
+        return None

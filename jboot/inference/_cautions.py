@@ -7,6 +7,7 @@ import numpy as np
 
 from jboot._arrays.portable import Array, is_traced, to_host
 from jboot._engine.problem import Problem
+from jboot._engine.supplied import Supplied
 from jboot._status import FIT_FAILURES, Status
 from jboot.inference._form import Form
 from jboot.inference._limits import Limits
@@ -112,7 +113,11 @@ def _about_absent(run: Run, is_undefined: np.ndarray) -> str:
 
 
 def is_fixed(problem: Problem) -> np.ndarray:
-    """Values that are constant by nature: the ones on the diagonal of a correlation matrix."""
+    """Values that are constant by nature: a fit's fixed parameters, or a correlation matrix's diagonal."""
+    if isinstance(problem.program, Supplied):
+        with problem.precision.scope():
+            if (is_given := problem.program.fixed_values()) is not None:
+                return is_given
     layout = problem.layout
     shape = layout.slots[0].shape
     if len(layout.slots) == 1 and len(shape) == 2 and shape[0] == shape[1] > 1:

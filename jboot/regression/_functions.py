@@ -10,12 +10,13 @@ import jax
 import jax.numpy as jnp
 
 from jboot._arrays.checks import check_finite, required_arguments
-from jboot._arrays.libraries import common_library, is_numeric, missing_rows, read_numbers
+from jboot._arrays.libraries import common_library, read_numbers
 from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.precision import choose_precision
 from jboot._arrays.samples import Sample
 from jboot._arrays.tracing import Traced, trace
 from jboot._arrays.trees import Layout, Slot, flatten, ravel
+from jboot._arrays.values import is_numeric, missing_rows
 from jboot._solvers.dependence import arguments_read
 from jboot.inference._form import Form
 from jboot.regression._text import assemble, naming_text, numeric_columns
@@ -90,8 +91,15 @@ def bind_function(
     return bound, traced, data, flat
 
 
-def columns_to_check(function: Any, name: str, start: Any, sample: Sample) -> dict[str, Array]:
-    """The columns in which a missing value matters, by description. One that is not read does no harm."""
+def columns_to_check(
+    function: Any, name: str, start: Any, sample: Sample, nan_policy: str
+) -> dict[str, Array]:
+    """The columns in which a missing value matters, by description.
+
+    One that is not read is no cause for an error. But "omit" drops the same rows for any model of the data.
+    """
+    if nan_policy == "omit":
+        return {column.description: column.values for column in sample.columns()}
     columns = [column for column in sample.columns() if is_numeric(column.values)]
     if len(columns) > 1 and any(not is_traced(c.values) and missing_rows(c.values).any() for c in columns):
         # Without a trace all columns count. The one on the chosen rows will raise, if it fails too.

@@ -7,6 +7,7 @@ from typing import Any, Self
 from jax.sharding import Mesh
 
 from jboot._arrays.checks import check_choice, check_count, check_trim
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, is_traced, record, root
 from jboot._arrays.trees import Layout
 from jboot._engine.pace import Pace
@@ -88,6 +89,7 @@ class LeastSquaresFit(Fit):
         with self._form.precision.scope():
             return self._form.library.export(value_of(self._curve_at(x)[0], self._params))
 
+    @explains_keywords
     def confidence_band(
         self,
         x: Any,
@@ -116,6 +118,7 @@ class LeastSquaresFit(Fit):
         kind = "simultaneous" if simultaneous else "pointwise"
         return self._band(problem.estimate, limits, words, kind, request, new)
 
+    @explains_keywords
     def prediction_interval(
         self,
         x: Any,
@@ -159,6 +162,7 @@ class LeastSquaresFit(Fit):
             )
             return from_changes(problem.estimate, changes, trim, self._form, title)
 
+    @explains_keywords
     def cross_validate(self, folds: Any = None, *, key: Any = None) -> CrossValidation:
         """Predict each fold from a refit to the others.
 

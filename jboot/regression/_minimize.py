@@ -108,7 +108,9 @@ def minimize(
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(f"optimizer must be one from optax, such as optax.adam(0.1), got {optimizer!r}")
     max_steps, sample = check_count(max_steps, "max_steps"), read_sample(data)
-    rows, w = choose_rows(sample, columns_to_check(loss, "loss", start, sample), weights, nan_policy)
+    rows, w = choose_rows(
+        sample, columns_to_check(loss, "loss", start, sample, nan_policy), weights, nan_policy
+    )
     function, traced, arrays, flat = bind_function(loss, "loss", start, [rows.of(sample)], w)
     form = function.form
     check_enough(len(rows), len(flat))

@@ -184,7 +184,7 @@ def nonlinear(
         read_sample(x, "x"),
         read_response(y),
     )
-    checked = columns_to_check(model, "model", start, predictors) | described(response)
+    checked = columns_to_check(model, "model", start, predictors, nan_policy) | described(response)
     rows, w = choose_rows(predictors, checked, weights, nan_policy)
     predictors, response = rows.of(predictors), rows.of(response)
     function, traced, arrays, flat = bind_function(model, "model", start, [predictors, response], w)

@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 import jax
 
-from jboot._arrays.libraries import is_numeric
 from jboot._arrays.portable import Array
 from jboot._arrays.samples import Column, Sample
+from jboot._arrays.values import is_numeric
 
 
 @jax.tree_util.register_pytree_node_class

@@ -14,8 +14,6 @@ Y = 2.5 * np.exp(-1.3 * X) + 0.5 + np.random.default_rng(0).normal(0, 0.1, 20)
 FREE = np.array([0, 2])
 HELD = ([-np.inf, 0.5, -np.inf], [np.inf, 0.5, np.inf])
 
-pytestmark = pytest.mark.filterwarnings("ignore:Every replicate equals the estimate")
-
 
 def decay(p, x):
     return p[0] * jnp.exp(-p[2] * x) + p[1]
@@ -134,10 +132,11 @@ def test_traced_bounds_and_gradients(x64):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "host"])
-def test_values_that_only_fixed_parameters_reach_are_known(engine, x64):
+def test_values_that_only_fixed_parameters_reach_are_known(engine):
     def statistic(p):
         return [2 * p[1], p[0] + p[1], jnp.sign(p[0])]
 
     fit = both_fits()[0]
-    r = fit.bootstrap(key=0, n_resamples=20, statistic=statistic, engine=engine)
-    assert r._run.problem.program.fixed_values().tolist() == [True, False, False]
+    with pytest.warns(jb.ResamplingWarning, match=r"equals the estimate for statistic\[2\]:"):
+        fit.bootstrap(key=0, n_resamples=20, statistic=statistic, engine=engine)
+    assert "boundary" not in fit.bootstrap(key=0, n_resamples=999).diagnose().findings
