@@ -125,6 +125,7 @@ def test_a_pvalue_at_its_floor_prints_as_a_bound(r):
     assert "pvalue<=0.001," in repr(r.test(-50, method="symmetric"))
     assert "pvalue=0.1," in repr(jb.permutation_test(jb.Independent(A[:3] + 100, A[:3]), GAP))
     assert "pvalue=" in repr(r.test(6))
+    assert all("pvalue<=" in repr(r.test(value)) for value in (-50, 50))
     both = jb.permutation_test(jb.Independent(np.c_[A + 100, A], np.c_[A, A]), GAP, key=0, n_resamples=999)
     assert "0.002 is only an upper bound" in repr(both)
 
@@ -133,3 +134,18 @@ def test_a_fits_statistic_that_asks_by_name_is_told_the_order():
     fit = jb.regression.linear({"one": np.ones(12), "year": FRAME.year}, A)
     with pytest.raises(IndexError, match=r"in the order \('one', 'year'\)"):
         fit.bootstrap(statistic=lambda b: b["year"])
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda: jb.regression.linear("y ~ firm", data=FRAME), "the formula and then the frame"),
+        (lambda: jb.mixed.fit("y ~ (1 | firm)", FRAME, REML=False), "pass reml="),
+        (lambda: jb.regression.nonlinear(np.add, A, A, p0=1.0), "pass start="),
+        (lambda: jb.regression.linear("y ~ 1", FRAME).jackknife(clusters="firm"), "robust_standard_error"),
+        (lambda: jb.bootstrap(A, lambda d, i: d[i].mean()), "as in R's boot"),
+    ],
+)
+def test_habits_from_r_lead_to_what_works(call, advice):
+    with pytest.raises(TypeError, match=advice):
+        call()

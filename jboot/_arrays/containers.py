@@ -27,8 +27,8 @@ def copied(row: Any) -> Any:
 class Container:
     """The caller's type, beside the NumPy array that stands for it everywhere but in a plain statistic."""
 
-    is_preferred: ClassVar[bool] = True
-    """Whether a statistic is first tried on this type, and not on the array."""
+    is_used: bool = True
+    """If not, the statistic gets the array."""
     has_alternative: ClassVar[bool] = True
     """Whether the array is a fair reading of the data too."""
 
@@ -38,8 +38,8 @@ class Container:
     def subset(self, rows: np.ndarray) -> "Container":
         return self
 
-    def above(self, others: Sequence[Any]) -> "Container":
-        """For these rows, and then those of other containers of the same class."""
+    def above(self, others: Sequence[Any]) -> "Container | None":
+        """For these rows, and then those of others of the same class; or `None` if only arrays join."""
         return self
 
     def after_change(self) -> "Container | None":
@@ -52,7 +52,7 @@ class NumberList(Container):
     """A list that NumPy holds as it is. Most statistics of one expect an array."""
 
     row_type: type = list
-    is_preferred = False
+    is_used: bool = False
 
     def take(self, array: np.ndarray, rows: np.ndarray, others: OtherRows) -> list[Any]:
         taken = take_rows(array, rows, others).tolist()
@@ -116,7 +116,7 @@ class SparseRows(Container):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class LabeledArray(Container):
-    """An xarray `DataArray`. Its rows lie along its first dimension, whose coordinates follow them."""
+    """An xarray `DataArray`. Its rows lie along its first dimension, whose coordinate is its index."""
 
     template: Any
 
@@ -129,6 +129,11 @@ class LabeledArray(Container):
     def dimensions(self) -> tuple[Any, ...]:
         return tuple(self.template.dims)
 
+    @property
+    def index(self) -> Any:
+        index = self.template.indexes.get(self.dimensions[0])
+        return index if index is not None and index.nlevels == 1 else None
+
     def take(self, array: np.ndarray, rows: np.ndarray, others: OtherRows) -> Any:
         # The coordinates never take the other rows, as xarray would align by them and undo a shuffle.
         return self.subset(rows).template.copy(deep=False, data=take_rows(array, rows, others))
@@ -136,9 +141,12 @@ class LabeledArray(Container):
     def subset(self, rows: np.ndarray) -> "LabeledArray":
         return LabeledArray(self.template.isel({self.dimensions[0]: rows}))
 
-    def above(self, others: Sequence["LabeledArray"]) -> "LabeledArray":
-        templates = [own.template for own in (self, *others)]
+    def above(self, others: Sequence["LabeledArray"]) -> "LabeledArray | None":
         if any(own.dimensions != self.dimensions for own in others):
-            raise ValueError(f"the samples must have the same dimensions, got {[t.dims for t in templates]}")
+            return None
+        templates = [own.template for own in (self, *others)]
         options = {"join": "exact", "coords": "different", "compat": "equals"}
-        return LabeledArray(sys.modules["xarray"].concat(templates, self.dimensions[0], **options))
+        try:
+            return LabeledArray(sys.modules["xarray"].concat(templates, self.dimensions[0], **options))
+        except ValueError:  # their coordinates do not match
+            return None

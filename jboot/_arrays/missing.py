@@ -9,6 +9,7 @@ from jboot._arrays.samples import Sample
 from jboot._arrays.values import missing_rows
 
 POLICIES = ("raise", "omit", "propagate")
+_OMIT = "pass nan_policy='omit' to drop them"
 
 
 def complete_rows(sample: Sample, row_values: Mapping[str, Array], nan_policy: str) -> np.ndarray | None:
@@ -19,13 +20,16 @@ def complete_rows(sample: Sample, row_values: Mapping[str, Array], nan_policy: s
     checked = dict(row_values)
     if nan_policy != "propagate":
         checked |= {column.description: column.values for column in sample.columns()}
-    dropped = incomplete_rows(checked, np.ones(len(sample), bool), nan_policy)
+    fix = _OMIT + ", or 'propagate' if the statistic ignores or handles them" * (nan_policy == "raise")
+    dropped = incomplete_rows(checked, np.ones(len(sample), bool), nan_policy, fix)
     if dropped.all():
         raise ValueError(f"{sample.name} is empty after nan_policy='omit': every row has a missing value")
     return np.flatnonzero(~dropped) if dropped.any() else None
 
 
-def incomplete_rows(columns: Mapping[str, Array], wanted: np.ndarray, nan_policy: str) -> np.ndarray:
+def incomplete_rows(
+    columns: Mapping[str, Array], wanted: np.ndarray, nan_policy: str, fix: str = _OMIT
+) -> np.ndarray:
     """Which of the `wanted` rows have a missing value. Unless they are to be omitted, any is an error."""
     dropped = np.zeros_like(wanted)
     for description, values in columns.items():
@@ -40,7 +44,7 @@ def incomplete_rows(columns: Mapping[str, Array], wanted: np.ndarray, nan_policy
         if nan_policy != "omit" and missing.any():
             raise ValueError(
                 f"{description} has a missing value (NaN, null or masked) in {missing.sum()} of its "
-                f"{len(wanted)} rows, first in row {missing.argmax()}; pass nan_policy='omit' to drop them"
+                f"{len(wanted)} rows, first in row {missing.argmax()}; {fix}"
             )
         dropped |= missing
     return dropped

@@ -53,25 +53,44 @@ class Part:
         """Whether a plain statistic could get it either as an array or in the caller's own type."""
         return self.container is not None and self.container.has_alternative
 
+    @property
+    def own_type(self) -> Container | None:
+        """What makes a plain statistic's rows, unless it gets the array or the table."""
+        return self.container if self.container is not None and self.container.is_used else None
+
+    @property
+    def index(self) -> Any:
+        """The pandas index of the rows that a plain statistic gets, if they have one."""
+        return getattr(self.own_type if self.table is None else self.table, "index", None)
+
+    def as_array(self) -> "Part":
+        return dataclasses.replace(self, container=None) if self.has_alternative else self
+
+    def as_list(self) -> "Part":
+        if not isinstance(self.container, NumberList):
+            return self
+        return dataclasses.replace(self, container=dataclasses.replace(self.container, is_used=True))
+
+    def labeled(self, taken: Any, index: Any) -> Any:
+        """What `take` gave, under another index, or with `None` numbered afresh."""
+        if self.table is None:
+            labels = np.arange(len(taken)) if index is None else index.to_numpy()
+            return taken.assign_coords({taken.dims[0]: labels})
+        if index is not None:
+            taken.index = index
+        return taken
+
     def labels(self, name: Any) -> Array:
         if self.table is not None:
             return self.table.labels(name)
         return self.container.objects if isinstance(self.container, ExactNumbers) else self.array
 
-    def container_for(self, uses_alternative: bool) -> Container | None:
-        """What makes a plain statistic's rows, or `None` if it gets the array."""
-        if (container := self.container) is None:
-            return None
-        return (
-            container if container.is_preferred != (uses_alternative and container.has_alternative) else None
-        )
-
-    def take(self, rows: np.ndarray, others: OtherRows, uses_alternative: bool = False) -> Any:
+    def take(self, rows: np.ndarray, others: OtherRows) -> Any:
         if self.table is not None:
             if self.table.is_frame:
                 return self.table.take(rows, others)
             return self.table.take(next(iter(others.values()), rows))
-        if (container := self.container_for(uses_alternative)) is not None:
+        if (container := self.own_type) is not None:
             return container.take(self.array, rows, others)
         taken = take_rows(np.asarray(self.array), rows, others)
         return taken if self.library == NUMPY else self.library.export(taken)

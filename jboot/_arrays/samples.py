@@ -95,8 +95,6 @@ class Sample:
     """Which of the `pandas_indexes` follows the rows that are taken. With `None` they are numbered afresh."""
     is_dataset: bool = dataclasses.field(default=False, metadata=STATIC)
     """Whether the parts are the variables of an xarray `Dataset`."""
-    uses_alternative: bool = dataclasses.field(default=False, metadata=STATIC)
-    """Whether a plain statistic gets the second choice of type, as it failed on the first."""
 
     @classmethod
     def stand_in(cls, array: Array, name: str, library: Library = NUMPY) -> "Sample":
@@ -137,18 +135,23 @@ class Sample:
     def has_own_types(self) -> bool:
         """Whether a plain statistic gets anything but NumPy and JAX arrays."""
         return any(
-            part.table is not None
-            or part.library.module not in ("numpy", "jax")
-            or part.container_for(self.uses_alternative) is not None
+            part.table is not None or part.library.module not in ("numpy", "jax") or part.own_type is not None
             for part in self.parts
         )
 
     def as_arrays(self) -> "Sample":
         """Without the caller's own types, where an array is a fair reading of them."""
-        parts = (
-            dataclasses.replace(part, container=None) if part.has_alternative else part for part in self.parts
-        )
-        return dataclasses.replace(self, parts=tuple(parts))
+        return dataclasses.replace(self, parts=tuple(map(Part.as_array, self.parts)))
+
+    def as_lists(self) -> "Sample":
+        """With the caller's lists of numbers as lists, which a plain statistic otherwise gets as arrays."""
+        return dataclasses.replace(self, parts=tuple(map(Part.as_list, self.parts)))
+
+    def read_like(self, other: "Sample") -> "Sample":
+        """With the types and the index that trial calls chose for another sample of the same structure."""
+        pairs = zip(self.parts, other.parts, strict=True)
+        parts = tuple(own.as_array() if theirs.own_type is None else own.as_list() for own, theirs in pairs)
+        return dataclasses.replace(self, parts=parts, index_choice=other.index_choice)
 
     def row_dimensions(self) -> list[Any]:
         """The names of the xarray dimensions along which the rows lie."""
@@ -156,7 +159,7 @@ class Sample:
         return list(dict.fromkeys(own.dimensions[0] for own in containers if isinstance(own, LabeledArray)))
 
     def pandas_indexes(self) -> list[Any]:
-        return [p.table.index for p in self.parts if p.table is not None and p.table.index is not None]
+        return [part.index for part in self.parts if part.index is not None]
 
     def has_row_labels(self) -> bool:
         """Whether a pandas index says more than the position of each row."""
@@ -224,14 +227,13 @@ class Sample:
         if label_rows is not None:
             for address in apart or self.relabeled:
                 others[address.part][address.name] = label_rows
-        taken = [
-            part.take(rows, own, self.uses_alternative) for part, own in zip(self.parts, others, strict=False)
-        ]
-        if (shared := self._index()) is not None:
-            for part, leaf in zip(self.parts, taken, strict=True):
-                if part.table is not None and part.table.index is not None:
-                    index = part.table.index if self.index_choice == OWN_INDEX else shared
-                    leaf.index = take_index(index, rows, others[INDEX])
+        taken = [part.take(rows, own) for part, own in zip(self.parts, others, strict=False)]
+        shared = self._index()
+        for place, part in enumerate(self.parts):
+            if (own := part.index) is not None:
+                index = own if self.index_choice == OWN_INDEX else shared
+                labels = None if index is None else take_index(index, rows, others[INDEX])
+                taken[place] = part.labeled(taken[place], labels)
         tree = self.structure.build(taken)
         return sys.modules["xarray"].Dataset(tree) if self.is_dataset and self.has_own_types() else tree
 

@@ -13,6 +13,7 @@ from jboot._arrays.values import Values, check_size, has_large_values, read_valu
 from jboot._process.quiet import one_thread_in_pandas
 
 _FRAME_LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "narwhals")
+UNNAMED_INDEX = "__index_level_"
 
 
 def as_table(value: Any, name: str) -> Table | None:
@@ -39,7 +40,7 @@ def _as_frame(value: Any, name: str) -> "Frame | None":
             raise ValueError(f"{name} has more than one column named {repeated!r}; rename them")
         if isinstance(value, pandas.DataFrame | pandas.Series):
             index, value = value.index, _in_native_order(value.reset_index(drop=True).copy())
-    table = nw.from_native(value, allow_series=True, pass_through=True)
+    table = nw.from_native(without_row_numbers(value), allow_series=True, pass_through=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError(f"{name} is a lazy frame; call .collect() on it first")
     if not isinstance(table, nw.DataFrame | nw.Series):
@@ -78,6 +79,8 @@ class Frame(Table):
     @one_thread_in_pandas
     def categories(self, name: Any) -> list[Any] | None:
         series = self._series[name].to_native()
+        if (levels_in_arrow := _arrow_categories(series)) is not None:
+            return levels_in_arrow
         levels: Any = getattr(getattr(series, "dtype", None), "categories", None)
         return levels.to_list() if hasattr(levels, "to_list") else None
 
@@ -140,6 +143,28 @@ def take_index(index: Any, rows: np.ndarray, level_rows: OtherRows) -> Any:
         index.get_level_values(level).take(level_rows.get(level, rows)) for level in range(index.nlevels)
     ]
     return type(index).from_arrays(levels)
+
+
+def _arrow_categories(series: Any) -> list[Any] | None:
+    """An unordered dictionary lists its values as they first came, so they are sorted, as text is."""
+    if (arrow := sys.modules.get("pyarrow")) is None:
+        return None
+    if hasattr(getattr(series, "dtype", None), "pyarrow_dtype"):
+        series = arrow.array(series)
+    if not isinstance(series, arrow.Array | arrow.ChunkedArray) or not arrow.types.is_dictionary(series.type):
+        return None
+    values = (
+        value for chunk in getattr(series, "chunks", [series]) for value in chunk.dictionary.to_pylist()
+    )
+    levels = [level for level in dict.fromkeys(values) if level is not None]
+    return levels if series.type.ordered else sorted(levels)
+
+
+def without_row_numbers(value: Any) -> Any:
+    """pandas stores an index that has no name as a column of an Arrow table. It is not data."""
+    if (arrow := sys.modules.get("pyarrow")) is None or not isinstance(value, arrow.Table):
+        return value
+    return value.drop_columns([name for name in value.column_names if name.startswith(UNNAMED_INDEX)])
 
 
 def _common_type(dtypes: set[Any]) -> Any:

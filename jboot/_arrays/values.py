@@ -156,7 +156,10 @@ def not_numbers(array: np.ndarray) -> tuple[str, str]:
         example = "" if item is None else f" such as {item!r:.40}"
         return f"text{example}", "leave it out, convert it, or name it as the scheme's strata or clusters"
     if kind == "V":
-        return "sparse rows or nested records", "pass a dense array, or write a plain statistic"
+        return (
+            "sparse rows or nested records",
+            "pass a dense array, from .toarray(); only a plain statistic takes them as they are",
+        )
     if hasattr(item, "__len__"):
         return "ragged or nested rows", "stack them into one array, or write a plain statistic"
     return f"objects of type {type(item).__name__}", "convert them, or write a plain statistic"

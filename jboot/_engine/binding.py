@@ -16,8 +16,9 @@ from jboot._arrays.tracing import Traced
 from jboot._arrays.trees import Layout, flatten
 from jboot._arrays.values import is_numeric
 from jboot._engine import gateway
-from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays, try_call
+from jboot._engine.calls import CHANGED, NEEDS_FEWER_ROWS, holds_jax_arrays
 from jboot._engine.cluster_labels import choose_labels
+from jboot._engine.data_types import better_reading, reading_that_works
 from jboot._engine.gateway import Gate
 from jboot._engine.host import HostProgram, OfTuples, as_jax, is_narrow_integer, widened
 from jboot._engine.pandas_index import choose_index
@@ -205,15 +206,17 @@ def _bind_weighted(statistic: Any, setting: Setting, precision: Precision) -> Pr
 
 def _bind_either_type(statistic: Any, setting: Setting, precision: Precision) -> Problem:
     """A list of numbers is also an array, and Decimals are also floats. A statistic may need either."""
-    try:
+    if is_traced(setting) or not any(part.has_alternative for s in setting.samples for part in s.parts):
         return _bind_plain(statistic, setting, precision)
+    of_tuples = OfTuples(statistic, setting.independent)
+    try:
+        problem = _bind_plain(statistic, setting, precision)
     except Exception:
-        if is_traced(setting) or not any(part.has_alternative for s in setting.samples for part in s.parts):
+        if (samples := reading_that_works(of_tuples, setting.samples)) is None:
             raise
-        samples = tuple(dataclasses.replace(sample, uses_alternative=True) for sample in setting.samples)
-        data = tuple(sample.take(np.arange(len(sample))) for sample in samples)
-        if try_call(OfTuples(statistic, setting.independent), data) is None:
-            raise
+    else:
+        if not problem.on_host or (samples := better_reading(of_tuples, problem.setting.samples)) is None:
+            return problem
     return _bind_plain(statistic, dataclasses.replace(setting, samples=samples), precision)
 
 

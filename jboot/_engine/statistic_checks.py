@@ -65,9 +65,10 @@ def check_statistic(statistic: Any, setting: Setting, argument: str) -> None:
         raise TypeError(f"{argument} is called on one resample at a time, so it needs no axis argument")
     if len(required) > 1:
         raise TypeError(
-            f"{argument} {name_of(statistic)}({', '.join(required)}) would be called with the data alone; "
+            f"{argument} takes ({', '.join(required)}), but would be called with the data alone; "
             "if it takes weights, mark it @jb.weighted, and if it takes several arrays, "
-            "unpack them: lambda data: f(*data)"
+            "unpack them: lambda data: f(*data). If it takes indices, as in R's boot, leave them out: "
+            "the data come already resampled"
         )
 
 

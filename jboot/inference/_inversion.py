@@ -66,6 +66,15 @@ def pvalue_at(run: Run, request: Request, value: Array, notes: list[str]) -> Arr
     return found
 
 
+def is_beyond_replicates(run: Run, request: Request, value: Array, pvalue: Array) -> bool:
+    """Whether BCa's p-values are all at their floor, which skewness raises above that of a plain count."""
+    if request.method not in ("bc", "bca") or run.traits.is_exact or is_traced(pvalue) or pvalue.ndim > 1:
+        return False
+    values = run.known_law.values
+    is_beyond = ~(values <= value).any(0) | ~(values >= value).any(0)
+    return bool((is_beyond & (pvalue < 0.5)).all())
+
+
 @portable
 def tails(
     law: Law, estimate: Array, value: Array, scales: Scales | None, acceleration: Array | None, *, method: str

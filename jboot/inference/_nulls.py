@@ -90,10 +90,7 @@ class Null(NamedTuple):
         elif on_pool := on_rows and len(free_columns(self.pool)) > 1:
             plans = [dataclasses.replace(plans[0], columns=tuple(c.address for c in self._last()))]
         if on_pool:
-            first = setting.samples[0]
-            pooled = dataclasses.replace(
-                self.pool, index_choice=first.index_choice, uses_alternative=first.uses_alternative
-            )
+            pooled = self.pool.read_like(setting.samples[0])
             return rebind(
                 observed, dataclasses.replace(setting, samples=(pooled,) * len(plans), plans=tuple(plans))
             )

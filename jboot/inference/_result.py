@@ -21,13 +21,13 @@ from jboot.inference._diagnosis import Diagnosis, diagnose
 from jboot.inference._drawing import draw
 from jboot.inference._enough import next_count, shortfall
 from jboot.inference._intervals import Interval, bounds, interval_of
-from jboot.inference._inversion import pvalue_at
+from jboot.inference._inversion import is_beyond_replicates, pvalue_at
 from jboot.inference._pivots import PivotCheck, pivot_check
 from jboot.inference._pvalues import RULES, pvalues, read_rule
 from jboot.inference._readings import Readings
 from jboot.inference._request import Request, in_order
 from jboot.inference._run import Run, resample
-from jboot.inference._significance import Significance
+from jboot.inference._significance import BEYOND_REPLICATES, Significance
 from jboot.inference._stabilising import Stabiliser, stabiliser
 from jboot.inference._summary import Summary
 from jboot.stats._builtin import Builtin
@@ -114,6 +114,8 @@ class Bootstrap(Readings):
         pvalue = self._each(lambda run: pvalue_at(run, request, flat, notes), scoped=False)
         warn(notes)
         rule = f"the {describe_method(request)} interval, inverted"
+        if is_beyond_replicates(self._run, request, flat, pvalue):
+            rule += BEYOND_REPLICATES
         return self._significance(self._run.estimate, pvalue, alternative, rule)
 
     def null_test(

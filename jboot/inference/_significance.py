@@ -10,6 +10,9 @@ from jboot._arrays.portable import STATIC, is_traced, record
 from jboot._arrays.trees import flatten
 from jboot.inference._pvalues import RULES
 
+BEYOND_REPLICATES = ", at a value beyond every replicate"
+"""The end of a `rule` whose p-values are only upper bounds."""
+
 
 @record
 class Significance:
@@ -35,9 +38,10 @@ class Significance:
     def __repr__(self) -> str:
         statistic, pvalue = (f"{x:.6g}" if isinstance(x, float) else x for x in (self.statistic, self.pvalue))
         least, at_least = self._least_pvalue()
-        sign = "<=" if at_least.size == 1 and at_least.all() else "="
+        is_bound = self.rule.endswith(BEYOND_REPLICATES) or (at_least.size > 0 and at_least.all())
+        sign = "<=" if is_bound else "="
         fields = f"statistic={statistic}, pvalue{sign}{pvalue}"
-        if at_least.size > 1 and at_least.any():
+        if at_least.any() and not is_bound:
             fields += f" (where {least:.6g} is only an upper bound)"
         kind = f", kind={self.kind!r}" if self.kind else ""
         return (

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.checks import check_memory
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import Array, compiled, is_traced, matmul
 from jboot._solvers import lapack
 from jboot._solvers.algebra import gram, invert_positive, least_pivot, whitening
@@ -17,6 +18,7 @@ from jboot.mixed._numbers import check_variances, read_floats
 MOST_RANDOM_EFFECTS = 5000
 
 
+@explains_keywords
 def design_covariance(X: Any, Z: Any, variance: Any, residual_variance: Any = 1.0) -> Any:
     """The covariance of the fixed effects in y = X b + Z u + e, by Woodbury's identity.
 

@@ -128,6 +128,7 @@ class MixedFit(Estimates):
         return super()._table(title, (*about_omitted(self.n_omitted), *self._cautions))
 
 
+@explains_keywords
 def fit(
     X: Any,
     y: Any,

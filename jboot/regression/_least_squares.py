@@ -83,6 +83,7 @@ class LeastSquaresFit(Fit):
         with self._form.precision.scope():
             return self._form.shaped(standard_errors(self._robust(kind, clusters)))
 
+    @explains_keywords
     def predict(self, x: Any) -> Any:
         """The fitted curve at new points, which are given as the fit's own predictors were."""
         self._check_single("predict")
@@ -142,6 +143,7 @@ class LeastSquaresFit(Fit):
         limits = _bands.of_observation(problem, words, count, request)
         return self._band(problem.estimate, limits, words, "prediction", request, new)
 
+    @explains_keywords
     def jackknife(self, method: str = "exact", *, trim: float = 0.0) -> Jackknife:
         """Leave out each row in turn.
 

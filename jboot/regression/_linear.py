@@ -72,6 +72,7 @@ class LinearFit(LeastSquaresFit):
             )
 
 
+@explains_keywords
 def linear(X: Any, y: Any, *, weights: Any = None, nan_policy: str = "raise") -> LinearFit:
     """Fit a linear model by least squares: `linear(X, y)`, or `linear("y ~ x", frame)`.
 

@@ -95,6 +95,7 @@ class LinearizableFit(LeastSquaresFit):
         return super()._table(f", best at step {int(self._sums.argmin())} of {len(self._sums) - 1}", notes)
 
 
+@explains_keywords
 def linearizable(
     X: Any,
     y: Any,

@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_choice, check_count, check_memory
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.labels import check_weights
 from jboot._arrays.libraries import read_numbers
 from jboot._arrays.parts import Part
@@ -51,6 +52,7 @@ class _Sets:
         return with_status(values, first.status)
 
 
+@explains_keywords
 def nonlinear_many(
     model: Callable[[Any, Any], Any],
     x: Any,

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jboot._arrays.checks import check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, matmul, record
 from jboot._arrays.samples import read_sample
 from jboot._solvers import optimise
@@ -76,6 +77,7 @@ def _solve(loss: Loss, start: Array, *, method: optimise.Method, traced: bool) -
     return model, model.solution(loss, found)
 
 
+@explains_keywords
 def minimize(
     loss: Callable[[Any, Any], Any],
     data: Any,

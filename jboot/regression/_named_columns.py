@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jboot._arrays.samples import Sample, read_sample
-from jboot._arrays.tables import Frame
+from jboot._arrays.tables import Frame, without_row_numbers
 from jboot._arrays.values import check_size
 from jboot._process.quiet import one_thread_in_pandas
 
@@ -80,7 +80,7 @@ def find_nearest(name: str, choices: Collection[str]) -> str | None:
 
 def _copy_columns(data: Any, name: str) -> Any:
     """A dict, a pandas frame, or narwhals' wrapper of any other frame."""
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and not any(map(_has_columns, data.values())):
         return {key: _copy_column(values, f"{name}[{key!r}]") for key, values in data.items()}
     check_size(data, name)
     if (pandas := sys.modules.get("pandas")) is not None and isinstance(data, pandas.DataFrame):
@@ -89,9 +89,9 @@ def _copy_columns(data: Any, name: str) -> Any:
         return {key: data[key].copy() for key in data.dtype.names}
     import narwhals as nw  # not at the top: most runs never see a frame
 
-    if isinstance(frame := nw.from_native(data, pass_through=True), nw.DataFrame):
+    if isinstance(frame := nw.from_native(without_row_numbers(data), pass_through=True), nw.DataFrame):
         return frame.clone()
-    sample = read_sample(data, name)  # such as a named tuple, or a tuple of series
+    sample = read_sample(data, name)  # such as a named tuple, a tuple of series, or a dict of frames
     columns = {}
     for column in sample.columns():
         if not isinstance(column.name, str):
@@ -102,6 +102,10 @@ def _copy_columns(data: Any, name: str) -> Any:
         else:
             columns[column.name] = table.native[column.name] if table.is_frame else table.native
     return columns
+
+
+def _has_columns(value: object) -> bool:
+    return isinstance(value, Mapping) or hasattr(type(value), "columns")
 
 
 def _copy_column(values: Any, name: str) -> Any:

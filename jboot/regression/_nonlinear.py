@@ -11,6 +11,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from jboot._arrays.checks import check_count
+from jboot._arrays.keywords import explains_keywords
 from jboot._arrays.portable import STATIC, Array, compiled, is_traced, record
 from jboot._arrays.samples import read_sample
 from jboot._arrays.tracing import Traced
@@ -149,6 +150,7 @@ def fit_curve(curve: Curve, start: Array, max_steps: int, *about: Any) -> LeastS
     return fit
 
 
+@explains_keywords
 def nonlinear(
     model: Callable[[Any, Any], Any],
     x: Any,

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jboot._arrays.tables import UNNAMED_INDEX
+
 if TYPE_CHECKING:
     import pyarrow as pa
     import pyarrow.dataset as ds
@@ -19,7 +21,6 @@ BUFFER_BYTES = 2**20
 """Without a buffer, each column of a row group is read whole."""
 READ_OPTIONS = {"pre_buffer": False, "page_checksum_verification": True}
 
-_UNNAMED_INDEX = "__index_level_"
 _INDEX_MARK = b"jboot.index"
 _AS_PYARROW_READS = "pick other columns with columns=, or pass scanner.to_reader() to accept that"
 
@@ -52,7 +53,7 @@ def find_ranges(schema: "pa.Schema", n_rows: int) -> dict[str, range]:
 
 def name_columns(names: Iterable[str]) -> list[str]:
     """All but the levels of an index that have no name to be asked for by."""
-    return [name for name in names if not name.startswith(_UNNAMED_INDEX)]
+    return [name for name in names if not name.startswith(UNNAMED_INDEX)]
 
 
 def to_array(labels: range) -> np.ndarray:
@@ -66,13 +67,14 @@ def mark_index(table: "pa.Table", index: Sequence[str]) -> "pa.Table":
 def read_table(chunk: "pa.Table | pa.RecordBatch", columns: Sequence[str] | None) -> "pa.Table":
     arrow = sys.modules["pyarrow"]
     table = arrow.Table.from_batches([chunk]) if isinstance(chunk, arrow.RecordBatch) else chunk
-    index = find_index(table.schema)
-    for name, labels in find_ranges(table.schema, len(table)).items():
+    ranges = find_ranges(table.schema, len(table))
+    for name, labels in ranges.items():
         table = table.append_column(name, [to_array(labels)])
     if columns is not None:
         return mark_index(table, [])
+    # A named level is a column that the caller can see and select, as `jb.bootstrap` takes it too.
     unnamed = set(table.column_names) - set(name_columns(table.column_names))
-    return mark_index(table, [*index, *unnamed])
+    return mark_index(table, [*ranges, *unnamed])
 
 
 def drop_index(table: "pa.Table", clusters: str | None) -> "pa.Table":
@@ -109,7 +111,7 @@ def scan(
     if absent := [name for name in columns or () if name not in available]:
         raise ValueError(f"the dataset has no column {absent[0]!r}; its columns are {available}")
     names = name_columns(available) if columns is None else list(columns)
-    index = find_index(schema) if columns is None else []
+    index = find_index(schema) if columns is None and available == schema.names else []
     # A scanner may compute a column from any of the others.
     used = names if set(names) <= set(schema.names) else schema.names
     checker = _FileChecker(schema, used, takes_all=columns is None and available == schema.names)

@@ -11,6 +11,7 @@ import numpy as np
 from jboot._arrays.checks import check_untraced
 from jboot._arrays.labels import read_row_values
 from jboot._arrays.missing import incomplete_rows
+from jboot._arrays.parts import is_scalar
 from jboot._arrays.samples import Independent, Sample, leaves_of, read_sample
 from jboot.stream import _arrow, _parquet
 
@@ -50,6 +51,8 @@ def _chunks(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
         return
     if hasattr(source, "collect_batches"):
         raise TypeError("chunks is a lazy frame; pass its .collect_batches()")
+    if type(source).__name__ in ("ParquetFile", "ParquetDataset"):
+        raise TypeError(f"chunks is a {type(source).__name__}; pass the path of the file or folder instead")
     if _arrow.is_dataset(source) or _is_one_chunk(source):
         source = [source]
     if not isinstance(source, Iterable):
@@ -72,7 +75,9 @@ def _chunks(source: Any, columns: Sequence[str] | None) -> Iterator[Any]:
 
 def _is_one_chunk(source: Any) -> bool:
     if isinstance(source, list):
-        return np.isscalar(source[0]) and not _is_path(source[0])
+        first = source[0]
+        is_record = isinstance(first, Mapping) and any(map(is_scalar, first.values()))
+        return is_record or (np.isscalar(first) and not _is_path(first))
     is_array = any(hasattr(source, name) for name in ("shape", "__array__", "__dlpack__"))
     return is_array or isinstance(source, Mapping | tuple | Independent)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,7 +25,6 @@ from jboot.inference._result import Bootstrap, finish
 from jboot.inference._run import Run, status_of_each
 from jboot.schemes._resamples import Resamples
 from jboot.schemes._units import plan_of
-from jboot.stream._arrow import drop_index, read_table
 from jboot.stream._large_counts import LargeCountsPlan
 from jboot.stream._state import estimate_of
 from jboot.stream._statistics import is_of_sums
@@ -84,8 +82,6 @@ def little_bootstraps(
     check_choice(nan_policy, "nan_policy", POLICIES)
     words, pace = key_words(key), Pace.read(batch_size, mesh, progress)
     check_untraced((data, words, estimate), "little_bootstraps", "use jb.bootstrap")
-    if isinstance(data, getattr(sys.modules.get("pyarrow"), "Table", ())):  # as a stream would read it
-        data = drop_index(read_table(data, None), None)
     subsets, quiet = Subsets(data), dataclasses.replace(pace, progress=False)
     size = _read_size(subset_size, subsets.n_rows)
     centres, outcomes, n_omitted = [], [], 0

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.checks import check_choice
+from jboot._arrays.keywords import explains_keywords
 from jboot.trees._joining import METHODS, Joins, join
 from jboot.trees._splits import Tips, group_of
 from jboot.trees._taxa import Taxa, read_taxa
 from jboot.trees._tree import Tree, by_size
 
 
+@explains_keywords
 def tree(
     data: Any,
     *,
@@ -37,6 +39,7 @@ def tree(
     return build(read_taxa(data, distance, deletion, taxa, names), method, weights)
 
 
+@explains_keywords
 def distances(
     data: Any,
     *,

@@ -4,6 +4,7 @@ import os
 import re
 
 from jboot._archive import check_path
+from jboot._arrays.keywords import explains_keywords
 from jboot.trees._alignment import Alignment
 from jboot.trees._alphabets import Alphabet, read_alphabet
 from jboot.trees._clustal import TITLE, read_clustal
@@ -25,6 +26,7 @@ _OTHER_FORMATS = {
 """How the first lines of formats that are not read begin."""
 
 
+@explains_keywords
 def read_alignment(
     path: str | os.PathLike[str],
     *,

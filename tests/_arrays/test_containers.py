@@ -7,6 +7,7 @@ import statistics
 import jax
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse
 import xarray as xr
@@ -197,3 +198,85 @@ def test_where_it_must_be_traced_a_statistic_gets_arrays(data):
     assert error(1, engine="compiled") == expected
     assert jax.jit(lambda key: error(1, key))(jax.random.key(0)) == expected
     assert jax.grad(error)(1.0) == expected
+
+
+def test_xarray_labels_repeat_only_for_a_statistic_that_reads_them():
+    rows = resampled_rows(12, B)
+    by_seed = jb.bootstrap(SCORES[:, 0], lambda d: d.groupby("seed").mean().mean(), key=0, n_resamples=B)
+    np.testing.assert_allclose(by_seed.replicates, A[rows].mean(1))
+    weighed = jb.bootstrap(SCORES[:, 0], lambda d: (d * d.seed).mean(), key=0, n_resamples=B)
+    np.testing.assert_allclose(weighed.replicates, (A[rows] * 10 * rows).mean(1))
+
+
+@pytest.mark.parametrize(
+    ("data", "statistic"),
+    [
+        (A.tolist(), lambda x: np.mean(x + x)),
+        ([10**6 * i for i in range(30)], lambda x: sum(v**3 for v in x)),
+    ],
+    ids=["joined", "overflow"],
+)
+@pytest.mark.filterwarnings("ignore:overflow encountered")
+def test_a_statistic_that_means_something_else_on_a_list_is_warned_of(data, statistic):
+    with pytest.warns(jb.ResamplingWarning, match="another value on the lists"):
+        jb.bootstrap(data, statistic, key=0, n_resamples=B)
+    r = jb.bootstrap(data, lambda x: float(statistic(x.tolist())), key=0, n_resamples=B)
+    assert r.estimate == pytest.approx(statistic(data))
+
+
+def test_rounding_and_randomness_do_not_pass_for_another_meaning(rng):
+    centered = (A / 7 - A.mean() / 7).tolist()
+    for statistic in (lambda x: sum(x), lambda x: np.mean(x) + rng.normal()):
+        assert jb.bootstrap(centered, statistic, key=0, n_resamples=B).n_failed == 0
+
+
+@pytest.mark.parametrize(
+    "convert", [pa.Table.from_pandas, lambda f: pa.Table.from_pandas(f).to_pandas(types_mapper=pd.ArrowDtype)]
+)
+def test_arrow_keeps_categories_and_leaves_out_pandas_row_numbers(convert):
+    grades = pd.Categorical(["lo", "mid", "hi"] * 4, ["lo", "mid", "hi"], ordered=True)
+    frame = pd.DataFrame(
+        {"y": A, "dose": pd.Categorical([10, 10, 20, 30] * 3), "grade": grades}, 2 ** np.arange(12)
+    )
+    found, expected = (jb.regression.linear("y ~ .", data) for data in (convert(frame), frame))
+    assert found.labels == ("Intercept", "dose[T.20]", "dose[T.30]", "grade[T.mid]", "grade[T.hi]")
+    np.testing.assert_allclose(found.params, expected.params)
+    assert jb.jackknife(convert(frame[["y"]]), jb.stats.mean).labels == ("y",)
+
+
+def test_a_list_of_records_is_one_chunk_of_a_stream():
+    r = jb.stream.bootstrap([{"x": x} for x in range(50)], jb.stats.mean, key=0)
+    assert (r.labels, r.estimate.item()) == (("x",), 24.5)
+
+
+def test_decimals_become_floats_while_a_list_beside_them_stays_an_array():
+    data = CASES["Decimals"][0], A.tolist()
+    r = jb.bootstrap(data, lambda d: np.mean(d[0] * 1.5) + np.mean(2 * d[1]), key=0, n_resamples=B)
+    np.testing.assert_allclose(r.replicates, 3.5 * A[resampled_rows(12, B)].mean(1))
+
+
+@pytest.mark.parametrize(
+    ("data", "statistic"),
+    [
+        ([decimal.Decimal(k) / 10 for k in range(12)], lambda x: (x >= 0.2).mean()),
+        (SCORES[:, 0], lambda x: (x[1:] * x[:-1]).mean()),
+        ((SCORES[:, 0], SCORES[:, 0].rename(seed="run")), lambda d: (d[0] * d[1]).mean()),
+    ],
+    ids=["threshold", "lag", "outer product"],
+)
+def test_a_statistic_that_means_something_else_on_arrays_is_warned_of(data, statistic):
+    with pytest.warns(jb.ResamplingWarning, match="another value on plain arrays"):
+        jb.jackknife(data, statistic)
+
+
+def test_xarray_samples_that_cannot_be_aligned_or_joined_are_arrays():
+    x, expected = SCORES[:, 0], jb.Independent(A, A)
+
+    def gap(samples):
+        return (samples[0] - samples[1]).mean()
+
+    found, wanted = (jb.bootstrap(d, gap, key=0, n_resamples=B) for d in (jb.Independent(x, x), expected))
+    np.testing.assert_allclose(found.replicates, wanted.replicates)
+    unlike, statistic = jb.Independent(x, x.rename(seed="run")), jb.stats.difference(jb.stats.mean)
+    tests = (jb.permutation_test(d, statistic, key=0, n_resamples=B) for d in (unlike, expected))
+    np.testing.assert_array_equal(*(test.null_distribution for test in tests))

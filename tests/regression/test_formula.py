@@ -213,3 +213,39 @@ def test_a_wide_frame_has_two_columns_read(frame, monkeypatch):
 def test_a_level_of_the_index_may_name_the_clusters():
     found = linear("y ~ a", FRAME.set_index("firm")).robust_covariance(clusters="firm")
     np.testing.assert_allclose(found, linear(X[:, :2], Y).robust_covariance(clusters=CLUSTERS))
+
+
+DAYS = pd.date_range("2020-01-01", periods=48)
+
+
+@pytest.mark.parametrize(
+    "days", [DAYS, DAYS.date, DAYS.tz_localize("UTC")], ids=["datetime64", "dates", "UTC"]
+)
+@pytest.mark.parametrize(
+    ("condition", "rows"),
+    [
+        ("day > '2020-02-14'", [45, 46, 47]),
+        ("(day == '2020-01-03') | ('2020-01-05' == day)", [2, 4]),
+        ("day %in% c('2020-01-02', '2020-01-09')", [1, 8]),
+        ("wait >= '46 days'", [46, 47]),
+    ],
+)
+def test_text_that_meets_dates_is_a_date(days, condition, rows):
+    fit = linear(f"y ~ I({condition})", FRAME.assign(day=days, wait=DAYS - DAYS[0]))
+    assert fit.params.sum() == pytest.approx(Y[rows].mean())
+
+
+@pytest.mark.parametrize("term", ["I(a - mean(a[1:5]))", "I(a - mean(a[c(1, 2)]))", "I((a > 1) ^ (w > 1))"])
+def test_what_r_would_read_otherwise_is_warned_of(term):
+    with pytest.warns(jb.ResamplingWarning, match="where R"):
+        linear(f"y ~ {term}", FRAME)
+
+
+def test_pythons_habits_keep_working():
+    expected = linear("y ~ a", FRAME)
+    for data in ({"left": {"y": Y}, "right": {"a": X[:, 1]}}, {"all": FRAME}):
+        np.testing.assert_allclose(linear("y ~ a", data).params, expected.params)
+    for term in ("np.ones(len(a)):a", "I(a * 0x10)"):
+        assert linear(f"y ~ {term}", FRAME).predict({"a": [1.0, 2.0]}) == pytest.approx(
+            expected.predict({"a": [1, 2]})
+        )

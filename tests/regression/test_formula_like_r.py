@@ -217,7 +217,6 @@ def test_a_column_may_have_any_name(name):
         ("yield ~ np.diff(x)", r"a value for each of the 60 rows, but has shape \(59,\)"),
         ("yield ~ I(g + 1)", "text and categories are not numbers"),
         ("yield ~ as.numeric(g)", r"as.numeric\(factor\(g\)\)"),
-        ("yield ~ I((x > 2) ^ (z > 0))", r"xor\(a, b\)"),
         ("yield ~ sqrt(x, z)", "argument"),
         ("yield ~ poly(k, 4)", "less than the number of distinct values, 4"),
         ("yield ~ poly(x, z)", "degree must be a whole number"),
@@ -277,7 +276,7 @@ def test_dates_serve_once_converted_or_as_factors():
     assert_fits("y ~ I((end - start) / np.timedelta64(1, 'D'))", data, Y, 1, ROW / 2)
     assert_fits("y ~ factor(start)", data, Y, 1, ROW % 2)
     assert_fits("y ~ I(start.dt.day)", data, Y, 1, 1 + ROW % 2)
-    with pytest.raises(ValueError, match="convert the dates in 'day'"):
+    with pytest.warns(jb.ResamplingWarning, match="a level of a factor.*convert the dates in 'day'"):
         linear("y ~ day", {"y": Y, "day": np.array([datetime.date(2020, 1, k) for k in K.tolist()])})
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from jboot._arrays.labels import read_column
 from jboot._arrays.samples import Sample
 from jboot._process.quiet import one_thread_in_pandas
+from jboot._status import warn
 from jboot.regression._formula import operators
 from jboot.regression._formula.factors import Categories, UnknownLevelError, as_categories
 from jboot.regression._formula.functions import namespace
@@ -74,7 +75,10 @@ class Evaluator:
         if not isinstance(values, Categories):
             return self._read_numbers(variable, *values)
         if values.is_text and isinstance(values.levels[0], _DATES) and not as_groups:
-            raise _explain_dates(variable)
+            if isinstance(values.levels[0], datetime.timedelta | np.timedelta64):
+                raise _explain_dates(variable)
+            if not self._is_new:
+                warn([f"Each date is a level of a factor. For a slope, {_explain_dates(variable)}."])
         try:
             return self._settle(memory, "result", values if self._is_new else values.without_unused())
         except UnknownLevelError as error:

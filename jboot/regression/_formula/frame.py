@@ -129,7 +129,7 @@ class NewRows:
                 raise ValueError(f"x lacks the formula's column {name!r}; {columns.suggest(name)}")
         sample = _read_columns(columns, predictors)
         if any(variable.columns for variable in predictors):
-            incomplete_rows(described(sample), np.ones(len(sample), bool), "raise")
+            incomplete_rows(described(sample), np.ones(len(sample), bool), "raise", "drop or fill them")
         part = self._build(sample)
         if self.probe is not None and not self._reproduces(self.probe):
             warn([_RELATES_ROWS])

@@ -1,5 +1,6 @@
 """R's operators: logical values count as 0 and 1, and integers never overflow."""
 
+import datetime
 import functools
 import itertools
 import numbers
@@ -98,7 +99,8 @@ def _widen(values: Operand) -> Operand:
 
 def _calculate(symbol: str, left: Operand, right: Operand) -> Operand:
     if symbol == "^" and _kind(left) == _kind(right) == "b":
-        raise TypeError("^ is a power; for an exclusive or, write xor(a, b)")
+        warn(["Between logical values, ^ is taken as an exclusive or, where R has a power; write xor(a, b)."])
+        return left ^ right
     function = _ARITHMETIC[symbol]
     left, right = _align(_widen(left), _widen(right))
     if not _kind(left) == _kind(right) == "i":
@@ -118,7 +120,27 @@ def _align(left: Operand, right: Operand) -> tuple[Operand, Operand]:
     return np.reshape(np.asarray(left), (len(left), -1)), np.reshape(np.asarray(right), (len(right), -1))
 
 
+def _as_times_like(values: Operand, other: Operand) -> Operand:
+    """Text that meets dates or durations is read as one of them, as in `day > "2020-03-01"`."""
+    import pandas as pd  # formulaic depends on it
+
+    is_text = isinstance(values, str) or _kind(values) == "U"
+    first = other.levels[0] if isinstance(other, Categories) else None
+    if not is_text or isinstance(values, Categories):
+        return values
+    if _kind(other) == "m":
+        return pd.to_timedelta(values).to_numpy()
+    if _kind(other) == "M":
+        return pd.to_datetime(values).to_numpy()
+    if isinstance(first, datetime.date):
+        times = [pd.Timestamp(text, tz=getattr(first, "tzinfo", None)) for text in np.ravel(values).tolist()]
+        dates = times if isinstance(first, datetime.datetime) else [time.date() for time in times]
+        return np.array(dates, object).reshape(np.shape(values))
+    return values
+
+
 def _compare(symbol: str, left: Operand, right: Operand) -> Operand:
+    left, right = _as_times_like(left, right), _as_times_like(right, left)
     if any(_kind(operand) == "f" and np.any(operand != operand) for operand in (left, right)):
         warn(["The formula compares a NaN, which equals nothing and has no order; R would omit its row."])
     if symbol in ("==", "!="):
@@ -146,6 +168,9 @@ def _as_comparable(left: Operand, right: Operand) -> tuple[Operand, Operand]:
 
 
 def _is_among(values: Operand, choices: Operand) -> np.ndarray:
+    choices = _as_times_like(choices, values)
+    if _kind(values) in ("m", "M") and _kind(choices) == _kind(values):  # their units may differ
+        return np.isin(values, choices)
     values, choices = (_as_factor(operand) for operand in _as_comparable(values, choices))
     wanted = set(choices.without_unused().levels)
     return np.array([level in wanted for level in values.levels])[values.codes]

@@ -9,7 +9,7 @@ STRING = r"""[rb]?(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _TOKEN = re.compile(
     rf"(?P<string>{STRING})"
     r"|(?P<quoted>`[^`]+`)"
-    r"|(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))"
+    r"|(?P<number>0[xX][\da-fA-F]+\b|(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))"
     r"|(?P<word>[\w.]+)"
     r"|(?P<symbol>%in%|%%|%/%|\*\*|//|[<>=!]=|&&|\|\||\S)"
 )
@@ -54,6 +54,8 @@ class Number(Node):
     @property
     def value(self) -> int | float:
         digits = self.text.removesuffix("L")
+        if digits[:2] in ("0x", "0X"):
+            return int(digits, 16)
         return int(digits) if digits.replace("_", "").isdigit() else float(digits)
 
 

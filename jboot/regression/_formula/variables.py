@@ -14,6 +14,8 @@ from jboot.regression._named_columns import NamedColumns, find_nearest
 
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
 
+_POSITIONS = re.compile(r"\[(?:[-\d\s,:()]|c\()+\]")
+
 
 class Reference(NamedTuple):
     """A column, as code refers to it."""
@@ -139,7 +141,7 @@ class _Translator:
         site = next(self._sites)
         if suffix.opening == "[":
             self.needs_series = True
-            self._note_position(node.text, base, suffix.only_item)
+            self._note_position(node.text, base, suffix)
             code = f"{self.translate(base, as_labels=as_labels)}[{self._items(suffix)}]"
         elif isinstance(base, Name):
             function = self._name(base, as_labels=as_labels, is_called=True)
@@ -149,14 +151,16 @@ class _Translator:
             code = f"{function}({arguments})"
         else:
             code = f"{self.translate(base, as_labels=as_labels)}({self._items(suffix)})"
-        return code if self._is_local else f"_keep({site}, lambda: {code})"
+        is_size = isinstance(base, Name) and base.name == "len"  # as in np.ones(len(x)), at new rows too
+        return code if self._is_local or is_size else f"_keep({site}, lambda: {code})"
 
-    def _note_position(self, text: str, base: Node, index: Node | None) -> None:
+    def _note_position(self, text: str, base: Node, index: Brackets) -> None:
+        """For a subscript of plain numbers, such as `x[1]`, `x[1:5]`, `x[-1]` or `x[c(1, 2)]`."""
         is_column = isinstance(base, Name) and base.name in self._data.positions and not self._is_local
-        if is_column and isinstance(index, Number) and index.value:
+        if is_column and _POSITIONS.fullmatch(index.text) and not index.text.startswith(("[0", "[:")):
             self.notes.append(
                 f"{text} counts rows from 0 as Python does, where R counts from 1; "
-                f"write {base.text}.iloc[{index.text}] to say so."
+                f"write {base.text}.iloc{index.text} to say so."
             )
 
     def _items(self, brackets: Brackets, *, as_labels: bool = False) -> str:
@@ -213,7 +217,7 @@ class _Translator:
         elif (nearest := find_nearest(name, namespace())) is not None:
             advice = f"did you mean {nearest}()?"
         else:
-            advice = "use one of NumPy's, as in np.cbrt(x), or compute the values as a column"
+            advice = "compute its values as a column, or if NumPy has the function, write np. before it"
         raise ValueError(f"the formula cannot call {name}(); {advice}")
 
 
