@@ -59,9 +59,11 @@ def test_a_model_changed_since_the_fit_is_noticed():
     fit = jb.regression.nonlinear(lambda b, x: b * x**power, A, A + np.sin(A), 1.0)
     r = fit.bootstrap("wild", key=0, statistic=lambda b: np.exp(b) * power)
     power = 2
-    for call in (lambda: fit.predict([3.0]), r.interval):
+    for call in (lambda: fit.predict([3.0]), lambda: r.interval("bca")):
         with pytest.raises(ValueError, match="has changed"):
             call()
+    with pytest.warns(jb.ResamplingWarning, match="has changed.*percentile method instead"):
+        assert tuple(r.interval()) == tuple(r.interval("percentile"))
 
 
 @pytest.mark.parametrize("frame", [dict, pd.DataFrame], ids=["compiled", "host"])
