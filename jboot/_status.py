@@ -46,6 +46,11 @@ class ResamplingWarning(UserWarning):
     """The result is there, but should not be taken at face value."""
 
 
+def and_more(n_items: int, n_listed: int) -> str:
+    """What follows a list in a message that shows only the first `n_listed` items."""
+    return f" and {n_items - n_listed:,} more" if n_items > n_listed else ""
+
+
 def warn(notes: Sequence[str]) -> None:
     """Issue all the notes as one warning, attributed to the first caller outside jboot."""
     if not notes:

@@ -24,6 +24,12 @@ def copied(row: Any) -> Any:
     return copy.copy(row) if isinstance(row, list | dict | set | np.ndarray) else row
 
 
+def is_labeled_array(value: Any) -> bool:
+    """Whether it is an xarray `DataArray` with rows."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(value, xarray.DataArray) and value.ndim > 0
+
+
 class Container:
     """The caller's type, beside the NumPy array that stands for it everywhere but in a plain statistic."""
 
@@ -119,11 +125,6 @@ class LabeledArray(Container):
     """An xarray `DataArray`. Its rows lie along its first dimension, whose coordinate is its index."""
 
     template: Any
-
-    @classmethod
-    def read(cls, value: Any) -> "LabeledArray | None":
-        xarray = sys.modules.get("xarray")
-        return cls(value.copy()) if xarray and isinstance(value, xarray.DataArray) and value.ndim else None
 
     @property
     def dimensions(self) -> tuple[Any, ...]:

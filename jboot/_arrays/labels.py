@@ -10,7 +10,7 @@ from jboot._arrays.portable import Array, is_traced
 from jboot._arrays.samples import Address, Sample, leaves_of
 from jboot._arrays.tables import as_table
 from jboot._arrays.values import is_numeric, not_numbers
-from jboot._status import warn
+from jboot._status import and_more, warn
 
 _LABELS = ("strata", "clusters", "groups", "folds")
 """Any other role is played by numbers."""
@@ -65,9 +65,7 @@ def _by_name(name: str, role: str, sample: Sample) -> RowValues:
 
 
 def _listed(names: list[str]) -> str:
-    return f"{names[:_MOST_LISTED]}" + f" and {len(names) - _MOST_LISTED:,} more" * (
-        len(names) > _MOST_LISTED
-    )
+    return f"{names[:_MOST_LISTED]}{and_more(len(names), _MOST_LISTED)}"
 
 
 def _by_value(given: Any, role: str, sample: Sample, data: Any) -> RowValues:

@@ -16,13 +16,14 @@ from jboot._arrays.containers import (
     RowList,
     SparseRows,
     copied,
+    is_labeled_array,
     take_rows,
 )
 from jboot._arrays.libraries import NUMPY, Library, read_exactly
 from jboot._arrays.portable import STATIC, Array, is_traced, record
 from jboot._arrays.records import Table
 from jboot._arrays.tables import as_table
-from jboot._arrays.values import RaggedError
+from jboot._arrays.values import RaggedError, check_size
 
 _FEWEST_SURE_ROWS = 10
 """A shorter list of long arrays is more likely a list of samples, as SciPy takes, than of rows."""
@@ -121,14 +122,15 @@ def is_sparse(value: Any) -> bool:
 
 def read_part(value: Any, name: str) -> Part:
     _check_not_grouped(value, name)
+    check_size(value, name)
     if (table := as_table(value, name)) is not None:
         return Part(None, table, NUMPY)
     if is_sparse(value):
         sparse = SparseRows(value.tocsr(copy=True), value.format)
         return Part(sparse.checksums(), None, NUMPY, sparse)
-    if (labeled := LabeledArray.read(value)) is not None:
+    if is_labeled_array(value):
         array, exact = read_exactly(value.to_numpy(), name)[0]
-        return Part(array, None, NUMPY, labeled if exact is None else ExactNumbers(exact))
+        return Part(array, None, NUMPY, LabeledArray(value.copy()) if exact is None else ExactNumbers(exact))
     is_list = isinstance(value, list) and len(value) > 0
     if is_list and not (isinstance(value[0], list | tuple) or is_scalar(value[0])):
         return _read_rows(value, name)

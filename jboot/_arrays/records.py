@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jboot._arrays.containers import OtherRows, copied
-from jboot._arrays.values import RaggedError, Values, read_values
+from jboot._arrays.values import RaggedError, Values, check_size, read_values
 
 
 class Table:
@@ -133,8 +133,9 @@ class StructuredArray(Table):
         return StructuredArray(array.view(np.recarray) if isinstance(self.native, np.recarray) else array)
 
 
-def as_records(value: Any) -> Table | None:
+def as_records(value: Any, name: str) -> Table | None:
     if isinstance(value, np.ndarray) and value.dtype.names and value.ndim == 1:
+        check_size(value, name)
         return StructuredArray(value.copy())
     if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
         return DictRecords(value)

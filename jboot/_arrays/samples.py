@@ -197,6 +197,10 @@ class Sample:
             columns[0].numbers()  # which raises
         return [column for column in columns if is_numeric(column.values) or column.address in labels]
 
+    def unusable_columns(self) -> list[Column]:
+        usable = {column.address for column in self.usable_columns()}
+        return [column for column in self.columns() if column.address not in usable]
+
     def assemble(self, arrays: Collection[Array]) -> Any:
         """The caller's tree from an array for each usable column. A frame becomes a dict."""
         by_part = _by_part(zip((column.address for column in self.usable_columns()), arrays, strict=True))
@@ -248,11 +252,9 @@ def noting_text(*samples: Sample) -> Iterator[None]:
         yield
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         for sample in samples:
-            usable = {column.address for column in sample.usable_columns()}
-            for column in sample.columns():
-                if column.address not in usable:
-                    what, fix = not_numbers(column.values)
-                    error.add_note(f"{column.description} holds {what}, so JAX was not given it; {fix}.")
+            for column in sample.unusable_columns():
+                what, fix = not_numbers(column.values)
+                error.add_note(f"{column.description} holds {what}, so JAX was not given it; {fix}.")
         raise
 
 

@@ -13,14 +13,15 @@ from jboot._arrays.values import Values, check_size, has_large_values, read_valu
 from jboot._process.quiet import one_thread_in_pandas
 
 _FRAME_LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "narwhals")
+TIME_UNITS = ("s", "ms", "us", "ns")
 UNNAMED_INDEX = "__index_level_"
 
 
 def as_table(value: Any, name: str) -> Table | None:
     """The value as a `Table`, or `None` if it is no frame, series or collection of records."""
-    check_size(value, name)
     if not any(cls.__module__.partition(".")[0] in _FRAME_LIBRARIES for cls in type(value).__mro__):
-        return as_records(value)
+        return as_records(value, name)
+    check_size(value, name)
     return _as_frame(value, name)
 
 
@@ -172,7 +173,7 @@ def _common_type(dtypes: set[Any]) -> Any:
     import narwhals as nw
 
     if all(hasattr(dtype, "time_unit") for dtype in dtypes):
-        return max(dtypes, key=lambda dtype: ("s", "ms", "us", "ns").index(dtype.time_unit))
+        return max(dtypes, key=lambda dtype: TIME_UNITS.index(dtype.time_unit))
     if all(dtype.is_integer() for dtype in dtypes) and nw.UInt64() not in dtypes:
         return nw.Int64()
     if all(dtype.is_numeric() or dtype == nw.Boolean for dtype in dtypes):

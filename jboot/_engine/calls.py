@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jboot._arrays.containers import LabeledArray
+from jboot._arrays.containers import is_labeled_array
 from jboot._arrays.libraries import read_array
 from jboot._arrays.portable import Array
 from jboot._arrays.tables import as_table
@@ -144,8 +144,8 @@ def call_on_each(
 def _read_value(leaf: Any) -> tuple[np.ndarray, Slot]:
     """One array of a statistic's value, with the names that a series or frame gives its entries."""
     table = as_table(leaf, "the statistic's value")
-    if (labeled := LabeledArray.read(leaf)) is not None:
-        indexes = (labeled.template.indexes.get(dimension) for dimension in labeled.dimensions)
+    if is_labeled_array(leaf):
+        indexes = map(leaf.indexes.get, leaf.dims)
         axis_names = tuple(None if index is None else tuple(map(str, index)) for index in indexes)
         return leaf.to_numpy(), Slot(leaf.shape, axis_names)
     if table is None:

@@ -14,6 +14,7 @@ from jboot._arrays.samples import Sample, read_sample
 from jboot._arrays.tables import Frame, without_row_numbers
 from jboot._arrays.values import check_size
 from jboot._process.quiet import one_thread_in_pandas
+from jboot._status import and_more
 
 _MOST_LISTED = 12
 
@@ -66,8 +67,7 @@ class NamedColumns:
         """What to tell a caller who asked for a column that is not there."""
         if (nearest := find_nearest(name, self.positions)) is not None:
             return f"did you mean {nearest!r}?"
-        n_unlisted = len(self.positions) - _MOST_LISTED
-        rest = f" and {n_unlisted:,} more" if n_unlisted > 0 else ""
+        rest = and_more(len(self.positions), _MOST_LISTED)
         return f"its columns are {list(self.positions)[:_MOST_LISTED]}{rest}"
 
 

@@ -47,7 +47,7 @@ def numeric_columns(sample: Sample) -> list[Column]:
 def assemble(sample: Sample, arrays: Sequence[Array]) -> Any:
     """The caller's tree from an array for each numeric column. A frame becomes a dict of those alone."""
     parts = sample.structure.leaves_of(sample.assemble(arrays))
-    for column in _left_out(sample):
+    for column in sample.unusable_columns():
         if parts[column.address.part] is None:
             parts[column.address.part] = _NotNumbers(_advice(column))
     return sample.structure.build(parts)
@@ -59,17 +59,12 @@ def naming_text(sample: Sample) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError) as error:
-        for column in _left_out(sample):
+        for column in sample.unusable_columns():
             advice = _advice(column)
             is_quoted = f"<{advice}>" in str(error)  # as JAX quotes an index that it cannot use
             if is_quoted or (isinstance(error, KeyError) and error.args == (column.name,)):
                 raise TypeError(advice) from error
         raise
-
-
-def _left_out(sample: Sample) -> list[Column]:
-    given = {column.address for column in sample.usable_columns()}
-    return [column for column in sample.columns() if column.address not in given]
 
 
 def _advice(column: Column) -> str:

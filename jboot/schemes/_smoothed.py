@@ -56,7 +56,7 @@ class Smoothed(Scheme):
         self, samples: Sequence[Sample], plans: Sequence[Plan], independent: bool, count: int
     ) -> Sequence[Plan]:
         for sample in samples:
-            if len(sample.usable_columns()) < len(list(sample.columns())):
+            if sample.unusable_columns():
                 raise TypeError(f"Smoothed adds noise to every column, but {sample.name} has text or dates")
         places = [real_columns(sample, "Smoothed") for sample in samples]
         bandwidths = [_silverman(sample) if self.bandwidth is None else self.bandwidth for sample in samples]

@@ -7,7 +7,7 @@ from jax.tree_util import Partial
 
 from jboot._arrays.portable import Array, matmul, namespace
 from jboot._arrays.trees import Layout, Slot, Structure, flatten
-from jboot.stats._builtin import Means, Paired, Recipe, Term, harmless, square
+from jboot.stats._builtin import Means, Paired, Recipe, Term, harmless, plain_means, square
 from jboot.stats._ddof import PairedWithDdof
 from jboot.stats._moments import over, scale_of, spread, unbias
 
@@ -84,11 +84,7 @@ class _Ratio(Paired):
 
 
 def _plain_mean(columns: Array, _: Array) -> Means:
-    return Means(columns, Partial(_finish_plain_mean))
-
-
-def _finish_plain_mean(means: Array, _: Array) -> Array:
-    return means
+    return plain_means(columns)
 
 
 def _quotient(values: Sequence[Array]) -> Array:

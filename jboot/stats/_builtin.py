@@ -148,7 +148,12 @@ def _evaluate(prepare: Partial, columns: Array, w: Array) -> Array:
             columns = namespace(columns, w).asarray(columns)
         w = w if w.dtype.kind == "i" else w.astype(columns.dtype)
         columns = harmless(columns, w)
-        return prepare(columns, constant(Means(columns, _identity)(w)))(w)
+        return prepare(columns, constant(plain_means(columns)(w)))(w)
+
+
+def plain_means(columns: Array) -> Means:
+    """Of the columns as they are, with no centering."""
+    return Means(columns, Partial(_identity))
 
 
 def _identity(means: Array, _: Array) -> Array:

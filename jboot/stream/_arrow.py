@@ -111,10 +111,11 @@ def scan(
     if absent := [name for name in columns or () if name not in available]:
         raise ValueError(f"the dataset has no column {absent[0]!r}; its columns are {available}")
     names = name_columns(available) if columns is None else list(columns)
-    index = find_index(schema) if columns is None and available == schema.names else []
+    takes_all = columns is None and available == schema.names
+    index = find_index(schema) if takes_all else []
     # A scanner may compute a column from any of the others.
     used = names if set(names) <= set(schema.names) else schema.names
-    checker = _FileChecker(schema, used, takes_all=columns is None and available == schema.names)
+    checker = _FileChecker(schema, used, takes_all=takes_all)
     scanner = source if is_scanner else _build_scanner(source, names, rows_for(len(names)))
     try:
         for batch, fragment in scanner.scan_batches():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from jboot._archive import PathLike, check_path
+from jboot._arrays.tables import TIME_UNITS
 from jboot._extras import require
 from jboot.stream import _arrow
 from jboot.stream._folders import Partition, list_files
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     import pyarrow.parquet as pq
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-_UNITS = ("s", "ms", "us", "ns")
 
 
 class _File(NamedTuple):
@@ -83,7 +83,7 @@ def _check_files(files: Sequence[_File], columns: Sequence[str] | None) -> dict[
                 )
         for name, dtype in types.items():
             known = [unit for unit in (units.get(name), getattr(dtype, "unit", None)) if unit]
-            units[name] = max(known, key=_UNITS.index, default=None)
+            units[name] = max(known, key=TIME_UNITS.index, default=None)
             if name in names and (kind := _arrow.classify(dtype)) != "null":
                 other, expected_kind = first_with_column.setdefault(name, (file.path, kind))
                 if kind != expected_kind:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jboot._status import warn
+from jboot._status import and_more, warn
 
 _DEPENDENT = 1e-11
 """The share of a column's length, outside the span of those before it, that is only rounding."""
@@ -37,9 +37,7 @@ class Aliases:
             return None
         scaled = np.linalg.lstsq(triangle[:, ~is_dropped], triangle[:, is_dropped])[0].T
         names = list(itertools.compress(labels, is_dropped))
-        listed = ", ".join(names[:_MOST_LISTED])
-        if len(names) > _MOST_LISTED:
-            listed += f" and {len(names) - _MOST_LISTED:,} more"
+        listed = ", ".join(names[:_MOST_LISTED]) + and_more(len(names), _MOST_LISTED)
         warn(
             [f"The data cannot determine {listed}, as when a cell is empty. The fit leaves such columns out."]
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from jboot._arrays.labels import read_column
 from jboot._arrays.samples import Sample
+from jboot._arrays.values import EXACT_IN_FLOAT64
 from jboot._process.quiet import one_thread_in_pandas
 from jboot._status import warn
 from jboot.regression._formula import operators
@@ -195,7 +196,9 @@ def _exact_labels(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Python's own numbers stay as they are only where floats could merge them."""
     if labels.dtype.kind != "O" or values.dtype.kind != "f":
         return labels
-    is_lossless = np.abs(values).max() < 2**53 and len(np.unique(values)) == len(set(labels.tolist()))
+    is_lossless = np.abs(values).max() < EXACT_IN_FLOAT64 and len(np.unique(values)) == len(
+        set(labels.tolist())
+    )
     return values if is_lossless else labels
 
 

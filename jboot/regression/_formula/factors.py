@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jboot._arrays.labels import encode
+from jboot._arrays.values import EXACT_IN_FLOAT64
 from jboot._extras import require
 from jboot.regression._functions import MOST_PARAMETERS
 
@@ -233,7 +234,11 @@ def _contrasts() -> Any:
 
 
 def _as_whole(level: Hashable) -> Hashable:
-    return int(level) if isinstance(level, float) and level.is_integer() and abs(level) < 2**53 else level
+    return (
+        int(level)
+        if isinstance(level, float) and level.is_integer() and abs(level) < EXACT_IN_FLOAT64
+        else level
+    )
 
 
 def _as_list(values: Any) -> list[Hashable]:
