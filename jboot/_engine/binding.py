@@ -231,9 +231,9 @@ def _bind_plain(statistic: Any, setting: Setting, precision: Precision) -> Probl
         remarks=setting.remarks + labeling.remarks,
         warnings=warnings + labeling.warnings,
     )
-    gate = Gate(
-        setting.pace.engine, obstacle=_obstacle(setting), can_convert=not _obstacle(_as_arrays(setting))
-    )
+    obstacle = _obstacle(setting)
+    can_convert = bool(obstacle) and not _obstacle(_as_arrays(setting))
+    gate = Gate(setting.pace.engine, obstacle=obstacle, can_convert=can_convert)
 
     def trace() -> tuple[Traced, Layout]:
         return _trace(statistic, setting, precision, [plan.n_rows for plan in setting.plans])

@@ -301,3 +301,12 @@ def test_a_scheme_with_outside_randomness_is_refused(rng):
 
     with pytest.raises(ValueError, match="other draws when it is called again"):
         run(A, jb.stats.mean, scheme=Shifted())
+
+
+def test_a_function_that_failed_its_audit_is_not_traced_later():
+    x = np.arange(1.0, 1001)
+    with pytest.warns(jb.ResamplingWarning, match="IndexError"):
+        r = jb.bootstrap(x, lambda v: v[v.argsort()][(v < 1000).sum()], key=0, n_resamples=7000)
+    assert "when compiled" in r.engine_reason
+    with pytest.raises(TypeError, match="cannot be used under jit"):
+        jax.jit(lambda r: r.acceleration)(r)
