@@ -249,3 +249,16 @@ def test_pythons_habits_keep_working():
         assert linear(f"y ~ {term}", FRAME).predict({"a": [1.0, 2.0]}) == pytest.approx(
             expected.predict({"a": [1, 2]})
         )
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("splines::ns(a, 3)", "without its package"),
+        ("poly(a, w, degree=2)", "added to the data as a column"),
+        ("I(a - mean(a, trim=0.2))", "added to the data as a column"),
+    ],
+)
+def test_what_is_not_supported_says_what_to_write(term, advice):
+    with pytest.raises(ValueError, match=advice):
+        linear(f"y ~ {term}", FRAME)

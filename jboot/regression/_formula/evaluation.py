@@ -70,7 +70,8 @@ class Evaluator:
             raise self._explain_level(variable, error) from None
         except Exception as error:  # the formula's code may raise anything
             raise ValueError(
-                f"the formula does not suit the columns: in {variable.label}, {error}"
+                f"the formula does not suit the columns: in {variable.label}, {str(error).rstrip('.')}. "
+                "A term that a formula cannot compute can be added to the data as a column"
             ) from error
         self._check_shape(variable, (len(values),) if isinstance(values, Categories) else values[0].shape)
         if not isinstance(values, Categories):

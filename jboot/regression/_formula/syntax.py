@@ -239,6 +239,8 @@ class _Parser:
             reason = f"{text!r} is out of place after {self._text[:start].strip()[-30:]!r}"
         if text == "$":
             reason += "; name the column alone, without its frame"
+        elif self._text[: start + 1].endswith("::"):
+            reason += "; name the function alone, without its package"
         elif kind in ("word", "number"):
             reason += "; put an operator between terms, and backticks around a name with spaces, as in `my x`"
         raise ValueError(f"the formula {self._text!r} cannot be read: {reason}")
